@@ -1,0 +1,54 @@
+"""Solvers for the universal Fokker-Planck equations of monitored free fermions.
+
+The names in `__all__` are the public interface. Everything else is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fpsolve._version import __version__
+
+if TYPE_CHECKING:
+    from fpsolve import exact
+    from fpsolve.langevin import StepBias, solve_langevin, step_bias
+    from fpsolve.model import Model
+    from fpsolve.renyi import entropy, log_entropy
+    from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments
+
+__all__ = [
+    "AccuracyWarning",
+    "Density",
+    "Ensemble",
+    "Model",
+    "Moments",
+    "StepBias",
+    "__version__",
+    "entropy",
+    "exact",
+    "log_entropy",
+    "solve_langevin",
+    "step_bias",
+]
+
+# Imported on first use: SymPy, Numba and Matplotlib take a second that `--help` should not pay.
+_SUBMODULES = ("exact",)
+_HOMES = {
+    "model": ("Model",),
+    "renyi": ("entropy", "log_entropy"),
+    "results": ("AccuracyWarning", "Density", "Ensemble", "Moments"),
+    "langevin": ("StepBias", "solve_langevin", "step_bias"),
+}
+
+if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBMODULES:
+            return importlib.import_module(f"fpsolve.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"fpsolve.{home}"), name)
+        raise AttributeError(f"module 'fpsolve' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

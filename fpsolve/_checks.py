@@ -1,0 +1,118 @@
+"""Argument checks. Each error is one line: the argument, what was expected and what came."""
+
+import math
+import numbers
+import reprlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from fpsolve._types import Floats, Observable
+
+# A container's memory limit under cgroups v2 and v1. psutil sees only the host.
+_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def brief(value: Any) -> str:
+    """A short repr on one line."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.size > 100:
+            return f"an array of shape {value.shape}"
+        value = value.tolist()
+    return " ".join(reprlib.repr(value).split())
+
+
+def _scalar(name: str, value: Any, expected: str) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {expected}, got {brief(value)}")
+    return value
+
+
+def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
+    """A whole number. 1e5 counts as one."""
+    span = f"≥ {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"
+    value = _scalar(name, value, f"an integer {span}")
+    if not (minimum <= value <= maximum and value < math.inf and value == int(value)):
+        raise ValueError(f"{name} must be an integer {span}, got {brief(value)}")
+    return int(value)
+
+
+def positive(name: str, value: Any, *, finite: bool = True) -> float:
+    expected = "a finite number > 0" if finite else "a number > 0"
+    value = _scalar(name, value, expected)
+    if not value > 0 or (finite and value == math.inf):
+        raise ValueError(f"{name} must be {expected}, got {brief(value)}")
+    return float(value)
+
+
+def reals(name: str, value: Any, *, finite: bool = True) -> Floats:
+    """An array of real numbers without NaN."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, got {brief(value)}") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {brief(value)}")
+    bad = ~np.isfinite(array) if finite else np.isnan(array)
+    if bad.any():
+        expected = "finite numbers" if finite else "numbers"
+        raise ValueError(f"{name} must hold {expected}, got {array[bad][0]}")
+    return array.astype(np.float64, copy=False)
+
+
+def spectra(name: str, value: Any, n: int) -> Floats:
+    z = reals(name, value)
+    if z.shape[-1:] != (n,):
+        raise ValueError(f"{name} must have shape (..., {n}) for n = {n}, got shape {z.shape}")
+    return z
+
+
+def increasing(name: str, value: Any) -> Floats:
+    """A number or a strictly increasing sequence, as a new 1-D array."""
+    array = np.array(reals(name, value), ndmin=1)
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be a number or a sequence of them, got shape {array.shape}")
+    for i in np.flatnonzero(np.diff(array) <= 0)[:1]:
+        raise ValueError(f"{name} must be increasing, got {array[i + 1]:g} after {array[i]:g}")
+    return array
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be an fpsolve.{kind.__name__}, got {brief(value)}")
+
+
+def evaluate(name: str, f: Observable, z: Floats) -> Floats:
+    """Call a user's function on spectra, and insist on one finite number for each."""
+    if not callable(f):
+        raise TypeError(f"{name} must be a function of z, got {brief(f)}")
+    values = np.asarray(f(z))
+    if values.shape != z.shape[:-1]:
+        raise ValueError(
+            f"{name} must return one number per spectrum, shape {z.shape[:-1]} for z of shape "
+            f"{z.shape}, got shape {values.shape}"
+        )
+    return reals(f"the result of {name}", values * 1.0 if values.dtype == bool else values)
+
+
+def available_memory() -> int:
+    limits = [psutil.virtual_memory().available]
+    for path in _MEMORY_LIMITS:
+        try:
+            limits.append(int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(limits)
+
+
+def fits_in_memory(what: str, size: float, advice: str) -> None:
+    """Refuse a request for `size` bytes that this machine cannot hold."""
+    if size > 1e7 and size > (free := available_memory()):
+        raise ValueError(
+            f"{what} would need about {size / 1e9:.3g} GB of memory, "
+            f"but {free / 1e9:.3g} GB is available: {advice}"
+        )

@@ -1,0 +1,13 @@
+"""Type aliases shared by the whole package."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# Maps spectra of shape (..., n) to one number each.
+Observable = Callable[[Floats], ArrayLike]

@@ -1,0 +1,129 @@
+"""From a class's SymPy formulas to a compiled kernel.
+
+Numba caches only functions that stand in a file, so the formulas are written to one. N, γ, a and
+c are arguments of the kernel, so one compilation serves every model with the same formulas.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import types
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+import sympy as sp
+from numba.core import event
+
+from fpsolve._progress import on_terminal
+from fpsolve.langevin.kernel import Kernel
+from fpsolve.symbolic import SymmetryClass, X
+
+D, P, H = sp.symbols("d p h", positive=True)
+
+_MODULE = '''\
+"""Written by fpsolve from its symbolic model. Safe to delete."""
+
+import math
+
+from numba import njit
+
+from fpsolve.langevin.kernel import build_kernel
+from fpsolve.langevin.vectormath import inlined
+
+
+@inlined
+def force(d, p, h):
+    return {force}
+
+
+@inlined
+def feedback(d, p):
+    return {feedback}
+
+
+inner = build_kernel(force, feedback)
+
+
+@njit(nogil=True, cache=CACHE)
+def kernel(blocks, streams, steps, draws, a, c, born, mirror):
+    inner(blocks, streams, steps, draws, a, c, born, mirror)
+'''
+_SIGNATURE = "void(f8[:, :, ::1], u8[:, :, ::1], f8[::1], i8, f8, f8, b1, b1)"
+_LOCK = threading.Lock()
+
+
+def compiled_kernel(definition: SymmetryClass) -> Kernel:
+    with _LOCK:
+        return _compile(definition.force, definition.feedback)
+
+
+def step_force(force: sp.Expr) -> sp.Expr:
+    """A wall's force F(d), averaged over a step h: 2F / (1 + √(1 − 4hF′)).
+
+    This is F half-way through the step of a lone pair, ḋ = 2F, with 1/F taken as linear in d. It
+    is that pair's exact flow for F = 1/d, is finite on the wall, and equals F where F is flat.
+    """
+    top, bottom = sp.fraction(_in_terms_of_p(force))
+    if bottom.subs({D: 1, P: 1 - sp.exp(-2)}) < 0:
+        top, bottom = -top, -bottom
+    slope = sp.cancel(bottom**2 * _in_terms_of_p(force.diff(X)))
+    return 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * H * slope))
+
+
+def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:
+    """A function of X = d, with its exponentials written in p = 1 − e^(−2d)."""
+    in_exponentials = expression.xreplace({X: D}).rewrite(sp.exp)
+    return sp.cancel(sp.together(in_exponentials.subs(sp.exp(D), 1 / sp.sqrt(1 - P))))
+
+
+@cache
+def _compile(force: sp.Expr, feedback: sp.Expr) -> Kernel:
+    source = _MODULE.format(
+        force=sp.pycode(step_force(force)), feedback=sp.pycode(_in_terms_of_p(feedback))
+    )
+    # Numba does not notice changes in the functions that a cached one calls; the name must.
+    digest = hashlib.sha256(source.encode())
+    for file in ("kernel.py", "vectormath.py"):
+        digest.update(Path(__file__).with_name(file).read_bytes())
+    name = f"fpsolve_kernel_{digest.hexdigest()[:16]}"
+    try:
+        return _load(name, source, _write(name, source))
+    except (OSError, RuntimeError):  # an unwritable cache costs a compilation, no more
+        return _load(name, source, None)
+
+
+def _write(name: str, source: str) -> Path:
+    folder = Path(os.environ.get("FPSOLVE_CACHE_DIR") or platformdirs.user_cache_dir("fpsolve"))
+    path = folder / f"{name}.py"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as draft:
+            draft.write(source)
+        os.replace(draft.name, path)
+    return path
+
+
+def _load(name: str, source: str, path: Path | None) -> Kernel:
+    module = sys.modules[name] = types.ModuleType(name)
+    vars(module)["CACHE"] = path is not None
+    exec(compile(source, path or name, "exec"), vars(module))
+    with event.install_listener("numba:compile", _Announcer()):
+        module.kernel.compile(_SIGNATURE)
+    return module.kernel
+
+
+class _Announcer(event.Listener):
+    """Explains the pause when Numba finds nothing in its cache."""
+
+    announced = False
+
+    def on_start(self, _: event.Event) -> None:
+        if on_terminal() and not self.announced:
+            print("Compiling the Langevin kernel (first use only)…", file=sys.stderr)
+        self.announced = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass

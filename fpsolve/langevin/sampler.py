@@ -1,0 +1,55 @@
+"""Carries one chunk of trajectories through the kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve._progress import Advance
+from fpsolve._types import Floats
+from fpsolve.langevin.codegen import compiled_kernel
+from fpsolve.langevin.steps import Leg
+from fpsolve.model import Model
+
+_LANES = 64  # trajectories that step together: enough to fill the vector units
+_WORK_PER_CALL = 2**25  # pair forces between checks for Ctrl-C, about 50 ms
+
+
+@dataclass(frozen=True)
+class LangevinSampler:
+    model: Model
+    legs: list[Leg]
+    initial: Floats  # shape (n,) or (samples, n), in the chamber
+    draws: int = 1  # per step; see the kernel
+
+    @property
+    def chunk_size(self) -> int:
+        n = self.model.n
+        return _LANES * max(1, 32 // n) if n <= 256 else _LANES // 2
+
+    @property
+    def workspace(self) -> int:
+        return 8 * 8 * self.chunk_size * self.model.n
+
+    def fill(self, out: Floats, rows: slice, rng: np.random.Generator, advance: Advance) -> None:
+        model, definition = self.model, self.model._definition
+        kernel = compiled_kernel(definition)
+        constants = (float(definition.a), float(definition.c), model._born, definition.mirror)
+        count, n = out.shape[1:]
+        lanes = min(_LANES, -(-count // 8) * 8)
+        padded = -(-count // lanes) * lanes
+        start = np.zeros((padded, n))
+        start[:count] = self.initial[rows] if self.initial.ndim == 2 else self.initial
+        z = _into_lanes(start, lanes)
+        streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
+        batch = 1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws)
+        total = sum(map(len, self.legs))
+        for leg, spectra in zip(self.legs, out, strict=True):
+            for steps in leg.batches(batch):
+                kernel(z, streams, steps, self.draws, *constants)
+                advance(len(steps) / total)
+            spectra[:] = z.mT.reshape(padded, n)[:count]
+
+
+def _into_lanes(rows: np.ndarray, lanes: int) -> np.ndarray:
+    """From one row per trajectory to blocks of shape (row length, lanes)."""
+    return np.ascontiguousarray(rows.reshape(-1, lanes, rows.shape[1]).mT)

@@ -1,0 +1,93 @@
+"""The step sizes, in the time s = κt.
+
+The constants are calibrated against the accuracy that docs/langevin.md promises;
+benchmarks/langevin_accuracy.py measures it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve._types import Floats, Ints
+from fpsolve.model import Model
+
+MAX_STEPS = 10**12
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The steps from one saved time to the next: counts[i] equal steps that cover spans[i]."""
+
+    spans: Floats
+    counts: Ints
+
+    def __len__(self) -> int:
+        return int(self.counts.sum())
+
+    def split(self, parts: int) -> "Leg":
+        return Leg(self.spans, self.counts * parts)
+
+    def batches(self, size: int) -> Iterator[Floats]:
+        """The step sizes, at most `size` at once, so that memory is flat in their number."""
+        sizes, ends = self.spans / self.counts, np.cumsum(self.counts)
+        for first in range(0, len(self), size):
+            numbers = np.arange(first, min(first + size, ends[-1]))
+            yield sizes[np.searchsorted(ends, numbers, side="right")]
+
+
+def plan_steps(model: Model, times: Floats, dt: float | None, refine: int) -> list[Leg]:
+    """One leg per time: the default steps, cut to at most dt, then each split `refine` ways."""
+    ends = model.kappa * times
+    legs, total = [], 0.0
+    for start, end in zip([0, *ends[:-1]], ends, strict=True):
+        spans = _default_steps(model, start, end)
+        with np.errstate(over="ignore"):
+            cuts = np.ones_like(spans) if dt is None else np.ceil(spans / model.kappa / dt)
+            counts = np.maximum(cuts, 1) * refine
+        if (total := total + counts.sum()) > MAX_STEPS:
+            raise ValueError(
+                f"dt = {dt} and refine = {refine} ask for more than {MAX_STEPS:.0e} steps up to "
+                f"t = {times[-1]:g}: raise dt or lower refine"
+            )
+        legs.append(Leg(spans, counts.astype(np.int64)))
+    return legs
+
+
+def _default_steps(model: Model, start: float, end: float) -> Floats:
+    """Steps from start to exactly end that follow `_step_limit`."""
+    if end == start:
+        return np.empty(0)
+    first = start or 1e-15 * min(end, 1 / model.n)
+    log_s = np.linspace(np.log(first), np.log(end), 2 + int(16 * np.log(end / first)))
+    s = np.exp((log_s[1:] + log_s[:-1]) / 2)
+    needed = np.append(0, np.cumsum(s / _step_limit(model, s, end) * np.diff(log_s)))
+    marks = np.linspace(0, needed[-1], int(needed[-1]) + 2)[1:-1]
+    return np.diff([start, *np.exp(np.interp(marks, needed, log_s)), end])
+
+
+def _step_limit(model: Model, s: Floats, end: float) -> Floats:
+    """The longest step at time s that keeps the spectrum accurate at time `end`."""
+    # The drift bends within |z| ~ 1 of a wall or of zero, which the levels have left by s ~ 10.
+    horizon = min(end, 0.5 if model._born else 2)
+    limit = 0.01 * np.sqrt(s * horizon) * (1 + (s / 8) ** 2)
+    if model.n > 1:
+        limit = np.minimum(limit, _crowding_limit(model, s, end))
+    if model._born and model._definition.c:
+        # Feedback makes Σz unstable from s ~ 1/N on; its growth decides the branch weights.
+        limit = np.minimum(limit, 0.005 * (s + 2 / model.n) * (1 + (s / 4) ** 2))
+    return np.where(s > 1, np.minimum(limit, s / 4), limit)
+
+
+def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
+    """Walls are regularised one by one, so a step must be short where three levels are close.
+
+    Among M levels, mirror images included, steps of ε s^(2/3) end^(1/3) leave a bias of
+    0.064 (Mε)^(3/2) standard deviations. It fades like end^(−1/2) once the levels have spread out.
+    """
+    images = len(model._definition.wall_signs)
+    spread_out = 1 / (images**2 * model.n)  # when the spectrum is about 1 wide
+    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.03])
+    fading = min(1, np.sqrt(2 * spread_out / end))
+    epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
+    return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))
