@@ -10,6 +10,7 @@ from fpsolve._version import __version__
 
 if TYPE_CHECKING:
     from fpsolve import exact
+    from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.model import Model
     from fpsolve.renyi import entropy, log_entropy
@@ -21,11 +22,13 @@ __all__ = [
     "Ensemble",
     "Model",
     "Moments",
+    "Solution",
     "StepBias",
     "__version__",
     "entropy",
     "exact",
     "log_entropy",
+    "solve_grid",
     "solve_langevin",
     "step_bias",
 ]
@@ -36,6 +39,7 @@ _HOMES = {
     "model": ("Model",),
     "renyi": ("entropy", "log_entropy"),
     "results": ("AccuracyWarning", "Density", "Ensemble", "Moments"),
+    "grid": ("Solution", "solve_grid"),
     "langevin": ("StepBias", "solve_langevin", "step_bias"),
 }
 

@@ -15,6 +15,10 @@ from fpsolve._types import Floats, Observable
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+class TooLargeError(ValueError):
+    """A request would not fit in memory."""
+
+
 def brief(value: Any) -> str:
     """A short repr on one line."""
     if isinstance(value, np.ndarray | np.generic):
@@ -112,7 +116,7 @@ def available_memory() -> int:
 def fits_in_memory(what: str, size: float, advice: str) -> None:
     """Refuse a request for `size` bytes that this machine cannot hold."""
     if size > 1e7 and size > (free := available_memory()):
-        raise ValueError(
+        raise TooLargeError(
             f"{what} would need about {size / 1e9:.3g} GB of memory, "
             f"but {free / 1e9:.3g} GB is available: {advice}"
         )

@@ -4,6 +4,7 @@ import os
 import secrets
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Protocol
 
@@ -86,10 +87,9 @@ def run_ensemble(
             stopped.set()
             raise
 
-    # One BLAS thread each: the workers fill the cores, and rounding stays reproducible.
     with (
         progress_bar(label, progress) as advance_bar,
-        _thread_pools().limit(limits=1, user_api="blas"),
+        single_blas_thread(),
         ThreadPoolExecutor(workers) as pool,
     ):
         try:
@@ -98,6 +98,11 @@ def run_ensemble(
         finally:
             stopped.set()
     return z
+
+
+def single_blas_thread() -> AbstractContextManager:
+    """Keeps rounding independent of the core count, and BLAS from competing with the workers."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _cores() -> int:

@@ -87,7 +87,7 @@ def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
     """
     images = len(model._definition.wall_signs)
     spread_out = 1 / (images**2 * model.n)  # when the spectrum is about 1 wide
-    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.03])
+    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.022])
     fading = min(1, np.sqrt(2 * spread_out / end))
     epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
     return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))

@@ -1,0 +1,98 @@
+"""One pass through time, in stages. Each stage fits a new lattice and evolves p on it.
+
+All times here are s = κt.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpsolve._progress import Advance
+from fpsolve._types import Floats
+from fpsolve.grid import adapt
+from fpsolve.grid.generator import generator, velocity
+from fpsolve.grid.krylov import evolve
+from fpsolve.grid.patch import Box, Patch
+from fpsolve.grid.settings import Settings
+from fpsolve.grid.snapshot import Snapshot
+from fpsolve.grid.start import early_spacing
+from fpsolve.model import Model
+
+# Longer stages need more spare nodes, and shorter ones more lattices.
+_DIFFUSION_PER_STAGE = {1: 16, 2: 10, 3: 5, 4: 4}  # a·span/h², by n
+_CELLS_PER_STAGE = 12  # how far the drift may carry the density
+
+
+@dataclass(frozen=True, eq=False)
+class March:
+    model: Model
+    settings: Settings
+    first: Patch
+    start: float  # when the density is `first`; 0 for a user's own
+    times: Floats
+
+    def run(self, advance: Advance) -> list[Snapshot]:
+        """The density at each of the times."""
+        cut = self.settings.cut
+        patches: list[list[Patch]] = [[self.first] if s == self.start else [] for s in self.times]
+        trimmed = np.full(len(self.times), cut)
+        pending = [(self.first, self.start, 1.0)] if self.times[-1] > self.start else []
+        while pending:
+            patch, now, share = pending.pop()
+            branches = adapt.split(patch.select(adapt.significant(patch, cut)), 10 * cut)
+            kept = [np.abs(branch.values).sum() for branch in branches]
+            trimmed[self.times > now] += share * (cut + 1 - sum(kept) / np.abs(patch.values).sum())
+            for branch, branch_share in zip(branches, share * np.divide(kept, sum(kept)), strict=True):
+                (*saved, last), end = self._stage(branch, now)
+                for index, state in enumerate(saved, np.searchsorted(self.times, now, "right")):
+                    patches[index].append(state)
+                if end < self.times[-1]:
+                    pending.append((last, end, branch_share))
+                advance(branch_share * (self._done(end) - self._done(now)))
+        return [Snapshot(*pair) for pair in zip(patches, trimmed, strict=True)]
+
+    def _stage(self, patch: Patch, now: float) -> tuple[list[Patch], float]:
+        """The patch at each saved time that the stage covers and at its end, and that end."""
+        model, times, cut = self.model, self.times, self.settings.cut
+        box = patch.unfold()
+        spacing = self._spacing(box, now)
+        span = max(_DIFFUSION_PER_STAGE[model.n] * spacing**2 / model._definition.a, now / 3)
+        span = min(span, 2 * now if self.start else np.inf, times[-1] - now)
+        peak = velocity(model, patch.z[np.abs(patch.values).argmax()])
+        coasting = _is_uniform(model, patch, peak, span, cut)
+        if coasting:  # a uniform drift only translates p, and that commutes with the diffusion
+            box = patch.translate(peak * span).unfold()
+        elif (speed := np.abs(peak).max()) > 0:
+            span = min(span, max(_CELLS_PER_STAGE * spacing, 4 * np.sqrt(now)) / speed)
+        end = times[-1] if span == times[-1] - now else now + span
+        patch = adapt.regrid(model, box, spacing, span, cut, drift=not coasting)
+        drift = np.zeros(patch.nodes.shape) if coasting else velocity(model, patch.z)
+        durations = np.append(times[(now < times) & (times <= end)], end) - now
+        evolved = evolve(generator(model, patch, drift), patch.values, durations, cut)
+        states = [replace(patch, values=values) for values in evolved]
+        if coasting:  # the saved times lie before the end, to which the patch was moved
+            for i, duration in enumerate(durations[:-1]):
+                states[i] = states[i].translate(peak * (duration - span))
+        return states, end
+
+    def _spacing(self, box: Box, now: float) -> float:
+        if (fixed := self.settings.spacing) is not None:
+            return early_spacing(fixed, now, self.times) if self.start else fixed
+        # Diffusion only smooths, so what the first lattice missed no finer one would recover.
+        return max(adapt.fitted_spacing(box, self.settings.roughness), self.first.spacing)
+
+    def _done(self, s: float) -> float:
+        """The fraction of the work up to s. Each doubling of the width costs about the same."""
+        age = self.first.spacing**2 + np.array([self.start, s, self.times[-1]])
+        return np.log(age[1] / age[0]) / max(np.log(age[2] / age[0]), 1e-300)
+
+
+def _is_uniform(model: Model, patch: Patch, drift: Floats, span: float, cut: float) -> bool:
+    """Whether taking the drift as constant over the stage makes an L1 error below `cut`."""
+    stride = 1 + len(patch.nodes) // 2000
+    z, weights = patch.z[::stride], np.abs(patch.values[::stride])
+    for points in z, z + drift * span:
+        slip = np.abs(velocity(model, points) - drift).sum(-1) * span / patch.spacing
+        if not (np.isfinite(slip).all() and weights @ slip <= cut * weights.sum()):
+            return False
+    return True

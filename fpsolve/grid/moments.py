@@ -1,0 +1,91 @@
+"""An observable's mean and variance on one snapshot, and the errors that no second pass reveals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import comb
+
+from fpsolve import _checks, renyi
+from fpsolve._types import Floats, Observable
+from fpsolve.grid.integrals import Rule
+from fpsolve.grid.snapshot import Snapshot
+from fpsolve.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Both have shape (2,), for the mean and the variance."""
+
+    values: Floats
+    unseen: Floats  # what the trimmed tails, or features of f between the nodes, could add
+
+
+# Takes a snapshot and the fineness of its rule.
+Estimator = Callable[[Snapshot, float], Estimate]
+
+
+def any_moments(model: Model, f: Observable, snapshot: Snapshot, fineness: float) -> Estimate:
+    rules, weights = snapshot.rules(fineness)
+    values = np.concatenate([_checks.evaluate("f", f, rule.z) for rule in rules])
+    mean = weights @ values
+    unseen = _tails(model, f, snapshot, mean) + sum(_jumps(f, rule, mean) for rule in rules)
+    return Estimate(np.array([mean, weights @ (values - mean) ** 2]), unseen)
+
+
+def entropy_moments(model: Model, alpha: float, snapshot: Snapshot, fineness: float) -> Estimate:
+    """At long times f_α is narrower than a cell. But then it matters for one level at most."""
+
+    def f(x: Floats) -> Floats:
+        return renyi.entropy(x[..., None], alpha)
+
+    means, variances = snapshot.level_moments(f)
+    covariances = 0.0
+    if model.n > 1 and np.sort(np.abs(variances))[-2] > 1e-30 * snapshot.trimmed**2:
+        rules, weights = snapshot.rules(fineness)
+        deviations = np.concatenate([rule.of_levels(f) for rule in rules]) - means
+        covariances = weights @ (deviations.sum(-1) ** 2 - (deviations**2).sum(-1))
+    unseen = _tails(model, partial(renyi.entropy, alpha=alpha), snapshot, means.sum())
+    return Estimate(np.array([means.sum(), variances.sum() + covariances]), unseen)
+
+
+def _tails(model: Model, f: Observable, snapshot: Snapshot, mean: float) -> Floats:
+    """The trimmed mass times the range of f where that mass may be.
+
+    It was left behind on the way from z = 0, or lies beyond the support. There it falls off like a
+    Gaussian: a support stretched λ-fold would have lost trimmed^(λ²).
+    """
+    samples = [patch.z[:: 1 + len(patch.nodes) // 2000] for patch in snapshot.patches]
+    regions = [(1.0, part * np.concatenate(samples)) for part in (1e-6, 0.01, 0.1, 0.3, 0.6, 1)]
+    for inner, outer in pairwise([1, 1.1, 1.25, 1.5, 2, 3, 5]):
+        stretched = [z.mean(0) + outer * (z - z.mean(0)) for z in samples]
+        regions.append((inner**2, model._fold(np.concatenate(stretched))))
+    found = np.zeros(2)
+    with np.errstate(all="ignore"):
+        for power, z in regions:
+            deviations = np.abs(np.asarray(f(z), dtype=float) - mean)
+            extreme = deviations[deviations < 1e150].max(initial=0)
+            found = np.maximum(found, snapshot.trimmed**power * extreme ** np.array([1, 2]))
+    return found
+
+
+def _jumps(f: Observable, rule: Rule, mean: float) -> Floats:
+    """The rule's error from jumps, kinks and narrow peaks of f, by its eighth differences.
+
+    A jump gives half a cell's worth of itself, which is the most that the rule can miss. The
+    differences run along the chamber's edges, so they never leave it.
+    """
+    count, n = rule.nodes.shape
+    rows = np.random.default_rng(0).choice(count, min(count, 20_000), replace=False)
+    j = np.arange(9)
+    stencil, total = (-1.0) ** j * comb(8, j) / 2**8, np.zeros(2)
+    for edge in np.triu(np.ones((n, n))):
+        # Centre the stencil on its node where the chamber allows.
+        room = np.diff(rule.nodes[rows], prepend=0)[:, edge.argmax()]
+        back = np.where(room < 0, 4, np.minimum(room, 4))
+        z = rule.spacing * (rule.nodes[rows] + (j[:, None] - back)[..., None] * edge)
+        deviations = _checks.evaluate("f", f, z.reshape(-1, n)).reshape(9, -1) - mean
+        total += np.abs(stencil @ [deviations, deviations**2]) @ np.abs(rule.weights[rows])
+    return total * count / len(rows)

@@ -1,0 +1,144 @@
+"""A density from the grid solver, and the questions that it answers."""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve import _checks, renyi
+from fpsolve._types import Floats, Observable
+from fpsolve.grid.moments import Estimator, any_moments, entropy_moments
+from fpsolve.grid.snapshot import Snapshot
+from fpsolve.model import Model
+from fpsolve.results import AccuracyWarning, Density, Moments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The density p(z, t) at each saved time.
+
+    Moments are ratios ∫ f p / ∫ p. Nothing else is normalised, and nothing is clipped.
+
+    Attributes:
+        model: the model that was solved.
+        times: shape (times,), as are `error`, `mass`, `negative_mass` and `spacing`.
+        tol: the L1 error that was asked for.
+        error: an estimate of the L1 distance from the true density, on the high side.
+        mass: ∫ p over the chamber.
+    """
+
+    model: Model
+    times: Floats
+    tol: float
+    error: Floats
+    mass: Floats
+    _fine: list[Snapshot]
+    _coarse: list[Snapshot]  # the pass before, from which all errors are estimated
+
+    @property
+    def negative_mass(self) -> Floats:
+        """∫ |p| over where p came out negative."""
+        return np.array([snapshot.negative_mass for snapshot in self._fine])
+
+    @property
+    def spacing(self) -> Floats:
+        """The lattice spacing; the largest one, if branches have lattices of their own."""
+        return np.array([snapshot.spacing for snapshot in self._fine])
+
+    @property
+    def order(self) -> int:
+        """The order of the finite differences."""
+        return self._fine[0].patches[0].scheme.order
+
+    def pdf(self, z: ArrayLike, t: float) -> Floats:
+        """p at spectra of shape (..., n), for a saved time t. It is normalised on the chamber.
+
+        A spectrum is a set, so the levels may come in any order, and for Majoranas with any signs.
+        """
+        z = self.model._fold(_checks.spectra("z", z, self.model.n))
+        p = self._fine[self._index(t)].at(z.reshape(-1, self.model.n)).reshape(z.shape[:-1])
+        return np.where((np.diff(z) == 0).any(-1), 0, p)[()]  # a wall has p = 0
+
+    def expect(self, f: Observable) -> Moments:
+        """Mean and variance of f, which maps spectra (..., n) of the chamber to numbers (...)."""
+        return self._moments(partial(any_moments, self.model, f))
+
+    def entropy(self, alpha: float = 2) -> Moments:
+        """Mean and variance of the Rényi entropy S_α."""
+        alpha = renyi.check_alpha(alpha)
+        moments = self._moments(partial(entropy_moments, self.model, alpha))
+        for t in self.times[moments.mean_error > np.abs(moments.mean)][:1]:
+            warnings.warn(
+                f"at t = {t:g} the mean of S_{alpha:g} is smaller than its error, as tails below "
+                "tol carry it: lower tol, or use log_entropy for the typical value",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return moments
+
+    def log_entropy(self, alpha: float = 2) -> Moments:
+        """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy."""
+        return self.expect(partial(renyi.log_entropy, alpha=renyi.check_alpha(alpha)))
+
+    def level_density(self, x: ArrayLike | None = None, *, level: int | None = None) -> Density:
+        """ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n.
+
+        Args:
+            x: where to evaluate it. The default spans the support at all times.
+            level: take only the level z[..., level], which gives its marginal density.
+        """
+        n = self.model.n
+        levels = range(n) if level is None else [_checks.integer("level", level, -n, n - 1)]
+        x = self._default_points() if x is None else np.array(_checks.reals("x", x), ndmin=1)
+        if x.ndim != 1:
+            raise ValueError(f"x must be a number or a sequence of them, got shape {x.shape}")
+        densities, errors = [], []
+        for fine, coarse in zip(self._fine, self._coarse, strict=True):
+            # The passes cross here and there, so take their largest difference nearby.
+            nearby = (x + fine.spacing * np.array([0, -2, -1, -0.5, 0.5, 1, 2])[:, None]).ravel()
+            rho, rough = (
+                np.sum([part.at(nearby) for i in levels for part in s.marginals[i]], axis=0)
+                for s in (fine, coarse)
+            )
+            densities.append(rho[: len(x)])
+            floor = len(levels) * fine.trimmed / fine.spacing
+            errors.append(np.abs(rho - rough).reshape(7, -1).max(0) + floor)
+        return Density(x, np.array(densities), np.array(errors))
+
+    def _default_points(self) -> Floats:
+        z = np.concatenate([p.z[:, [0, -1]].ravel() for s in self._fine for p in s.patches])
+        low, high = 0 if self.model._definition.mirror else z.min(), z.max()
+        return np.linspace(low, high, int(np.clip(4 * (high - low) / self.spacing.min(), 400, 1e4)))
+
+    def _index(self, t: float) -> int:
+        if (wanted := _checks.reals("t", t)).size == 1:
+            index = int(np.abs(self.times - wanted.item()).argmin())
+            if np.isclose(self.times[index], wanted.item(), rtol=1e-12, atol=0):
+                return index
+        raise ValueError(
+            f"t must be one of the saved times {_checks.brief(self.times)}, got {_checks.brief(t)}"
+        )
+
+    def _moments(self, estimate: Estimator) -> Moments:
+        """Each error is the change since the last pass, plus what that change could overlook.
+
+        The last pass gets a coarser rule too, so the change includes the quadrature's error.
+        """
+        rows = []
+        for fine, coarse, error in zip(self._fine, self._coarse, self.error, strict=True):
+            new, old = estimate(fine, 1), estimate(coarse, 0.55)
+            mean, var = np.abs(new.values)
+            # The L1 error, times the usual size of a deviation and of its square; then rounding.
+            typical = error * np.array([np.sqrt(var), 2 * var])
+            rounding = 1e-14 * mean * np.array([1, np.sqrt(var)])
+            errors = np.abs(new.values - old.values) + typical + new.unseen + rounding
+            rows.append([*new.values, *errors])
+        return Moments(*np.array(rows).T)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution of {self.model} at times {_checks.brief(self.times)}, "
+            f"L1 error up to {self.error.max():.1e} (tol {self.tol:g})>"
+        )

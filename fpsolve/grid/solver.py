@@ -1,0 +1,129 @@
+"""The grid solver's entry point: finer and finer passes, until two in a row agree."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve import _checks
+from fpsolve._progress import progress_bar
+from fpsolve._types import Floats, Observable
+from fpsolve.grid.initial import InitialDensity
+from fpsolve.grid.march import March
+from fpsolve.grid.patch import Scheme
+from fpsolve.grid.settings import Settings
+from fpsolve.grid.size import check_size
+from fpsolve.grid.snapshot import Snapshot
+from fpsolve.grid.solution import Solution
+from fpsolve.grid.start import delta_start
+from fpsolve.model import Model
+from fpsolve.results import AccuracyWarning
+from fpsolve.runner import single_blas_thread
+
+_GAIN = 6  # each pass aims at an error this many times smaller than the last
+_MAX_PASSES = 5
+_ACCURACY_RANGE = (3e-12, 1e-2)  # of the first pass: below lies rounding, above no convergence
+_COMPANION_SPACING = 1.4  # with a fixed spacing, the first pass is this much coarser
+
+
+def solve_grid(
+    model: Model,
+    times: ArrayLike,
+    tol: float = 1e-3,
+    *,
+    initial: Observable | None = None,
+    order: int | None = None,
+    spacing: float | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Solve ∂p/∂t = −∇·(b p) + ½ D:∇∇p on the chamber by finite differences, for n ≤ 4.
+
+    The solver chooses the spacing, the domain, the start and the steps. If the result's `error`
+    could not be brought below `tol`, an `AccuracyWarning` says so.
+
+    Args:
+        model: gives b and D.
+        times: one time or an increasing sequence, all > 0. With `initial`, 0 is allowed too.
+        tol: the L1 distance from the true density that is acceptable at each time.
+        initial: the density at t = 0, as a function from spectra (..., n) of the chamber to
+            numbers (...), normalised on the chamber. The default is δ(z).
+        order: the order of the finite differences, an even number from 2 to 20.
+        spacing: fixes the lattice spacing; `tol` then governs only the other errors. From δ(z) it
+            holds from a third of the last time on, and shrinks like √t before.
+        progress: whether to show a progress bar. The default is to show it on a terminal.
+    """
+    _checks.instance("model", model, Model)
+    times = model._check_times(times)
+    if (tol := _checks.positive("tol", tol)) >= 1:
+        raise ValueError(f"tol must be below 1, as it is an L1 distance, got {tol:g}")
+    if initial is None and times[0] == 0:
+        raise ValueError("times must be > 0, as no grid holds the start δ(z), got 0")
+    if initial is not None and not callable(initial):
+        raise TypeError(f"initial must be a density, a function of z, got {_checks.brief(initial)}")
+    spacing = None if spacing is None else _checks.positive("spacing", spacing)
+    ladder = _ladder(_scheme(model, order), tol, spacing)
+    check_size(model, times, ladder[1], from_delta=initial is None)
+    with single_blas_thread():
+        solution, obstacle = _climb(model, times, tol, ladder, initial, progress)
+    if not (worst := solution.error.max()) <= tol:
+        warnings.warn(
+            f"the grid reached an L1 error of {worst:.2g}, not tol = {tol:g}: {obstacle}",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return solution
+
+
+def _scheme(model: Model, order: int | None) -> Scheme:
+    order = (16 if model.n < 4 else 12) if order is None else _checks.integer("order", order, 2, 20)
+    if order % 2:
+        raise ValueError(f"order must be even, as the differences are central, got {order}")
+    return Scheme(model._definition.mirror, int((-1) ** model._definition.beta), order)
+
+
+def _ladder(scheme: Scheme, tol: float, spacing: float | None) -> list[Settings]:
+    """The passes that may be made, from coarse to fine."""
+    accuracies = np.clip(tol, *_ACCURACY_RANGE) / _GAIN ** np.arange(_MAX_PASSES)
+    if spacing is not None:
+        spacings = (_COMPANION_SPACING * spacing, spacing)
+        return [Settings(scheme, accuracies[i], i, h) for i, h in enumerate(spacings)]
+    return [Settings(scheme, a, i, None) for i, a in enumerate(accuracies) if a > 1e-13]
+
+
+def _climb(
+    model: Model,
+    times: Floats,
+    tol: float,
+    ladder: list[Settings],
+    initial: Observable | None,
+    progress: bool | None,
+) -> tuple[Solution, str]:
+    """The first solution that meets tol, or else the last one and what stood in the way."""
+    s, scheme = model.kappa * times, ladder[0].scheme
+    density = initial and InitialDensity.locate(initial, scheme, model.n, ladder[-1].cut)
+
+    def solve(settings: Settings) -> list[Snapshot]:
+        first, start = (density.start(settings), 0.0) if density else delta_start(model, s, settings)
+        if density and settings.rung == 0:
+            density.check_mass(first, tol)
+        with progress_bar(f"Grid, pass {settings.rung + 1}", progress) as advance:
+            return March(model, settings, first, start, s).run(advance)
+
+    def compare(fine: list[Snapshot], coarse: list[Snapshot]) -> Solution:
+        mass, distance = np.transpose(list(map(Snapshot.mass_and_distance, fine, coarse)))
+        return Solution(model, times, tol, np.maximum(distance, np.abs(mass - 1)), mass, fine, coarse)
+
+    coarse = solve(ladder[0])
+    solution = compare(solve(ladder[1]), coarse)
+    for settings in ladder[2:]:
+        if solution.error.max() <= tol:
+            break
+        try:
+            solution = compare(solve(settings), solution._fine)
+        except _checks.TooLargeError as error:
+            return solution, str(error)
+    if ladder[0].spacing is not None:
+        return solution, "lower spacing, or leave it to the solver"
+    if len(ladder) == 2:
+        return solution, "rounding errors allow no more"
+    return solution, "it converges slowly, as when initial has a jump or does not vanish on a wall"
