@@ -28,7 +28,9 @@ def coupled_spectra(model, t, samples):
     legs = plan_steps(model, times, None, 1)
     coarse = LangevinSampler(model, legs, start, draws=SPLIT)
     fine = LangevinSampler(model, [leg.split(SPLIT) for leg in legs], start)
-    spectra = [run_ensemble(s, model, times, samples, 1, None, False, "")[0] for s in (coarse, fine)]
+    spectra = [
+        run_ensemble(s, model, times, samples, 1, None, False, "")[0] for s in (coarse, fine)
+    ]
     return *spectra, len(legs[0])
 
 

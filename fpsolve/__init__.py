@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fpsolve._version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve import exact
+    from fpsolve import exact, plot
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.model import Model
@@ -28,13 +28,14 @@ __all__ = [
     "entropy",
     "exact",
     "log_entropy",
+    "plot",
     "solve_grid",
     "solve_langevin",
     "step_bias",
 ]
 
 # Imported on first use: SymPy, Numba and Matplotlib take a second that `--help` should not pay.
-_SUBMODULES = ("exact",)
+_SUBMODULES = ("exact", "plot")
 _HOMES = {
     "model": ("Model",),
     "renyi": ("entropy", "log_entropy"),

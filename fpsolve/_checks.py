@@ -3,7 +3,9 @@
 import math
 import numbers
 import reprlib
+from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -85,9 +87,31 @@ def increasing(name: str, value: Any) -> Floats:
     return array
 
 
-def instance(name: str, value: Any, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"{name} must be an fpsolve.{kind.__name__}, got {brief(value)}")
+def saved_time(times: Floats, t: Any) -> int:
+    """The index of t among a result's times."""
+    if (wanted := reals("t", t)).size == 1:
+        index = int(np.abs(times - wanted.item()).argmin())
+        if math.isclose(times[index], wanted.item(), rel_tol=1e-12):
+            return index
+    raise ValueError(f"t must be one of the saved times {brief(times)}, got {brief(t)}")
+
+
+def instance(name: str, value: Any, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        expected = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be an fpsolve {expected}, got {brief(value)}")
+
+
+def writable(name: str, path: Path) -> None:
+    """Find out before the work whether its result can be saved, without touching the file."""
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(0, "it is a directory")
+        with path.open("r+b") if path.exists() else nullcontext(), TemporaryFile(dir=path.parent):
+            pass
+    except OSError as error:
+        message = f"{name} must be a file that can be written, got {str(path)!r}: {error.strerror}"
+        raise ValueError(message) from None
 
 
 def evaluate(name: str, f: Observable, z: Floats) -> Floats:

@@ -83,6 +83,11 @@ class Model:
     def _born(self) -> bool:
         return self.measurement == "born"
 
+    @property
+    def _caption(self) -> str:
+        measurement = "Born" if self._born else "forced"
+        return f"Class {self.symmetry}, N = {self.n}, {measurement}, γ = {self.gamma:g}"
+
     def _check_times(self, value: ArrayLike, name: str = "times") -> Floats:
         """Increasing times, each 0 or in the range where powers of κt do not overflow."""
         times = _checks.increasing(name, value)

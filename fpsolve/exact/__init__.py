@@ -2,5 +2,6 @@
 
 from fpsolve.exact.density import logpdf, pdf
 from fpsolve.exact.draws import sample
+from fpsolve.exact.levels import level_density, mean_entropy
 
-__all__ = ["logpdf", "pdf", "sample"]
+__all__ = ["level_density", "logpdf", "mean_entropy", "pdf", "sample"]

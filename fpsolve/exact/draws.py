@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._progress import Advance
 from fpsolve._types import Floats
 from fpsolve.exact.scope import solvable
+from fpsolve.exact.sources import source
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
 from fpsolve.runner import resolve_seed, run_ensemble
@@ -15,7 +17,7 @@ from fpsolve.runner import resolve_seed, run_ensemble
 
 def sample(
     model: Model,
-    t: float,
+    t: ArrayLike,
     samples: int,
     seed: int | None = None,
     *,
@@ -51,16 +53,14 @@ class _MatrixSampler:
 
     def fill(self, out: Floats, rows: slice, rng: np.random.Generator, advance: Advance) -> None:
         draw = _draw_d if self.model._definition.mirror else _draw_a
-        out[0] = draw(rng, out.shape[1], self.model.n, self.s, self.model._born)
+        out[0] = draw(self.model, self.s, out.shape[1], rng)
         advance(1)
 
 
-def _draw_a(rng: np.random.Generator, count: int, n: int, s: float, born: bool) -> Floats:
+def _draw_a(model: Model, s: float, count: int, rng: np.random.Generator) -> Floats:
     """z = eig(√s·H + s·diag d) + √s·ξ, with H from the GUE and ξ shared by all levels."""
-    d = 2 * np.arange(1, n + 1) - n - 1
-    if born:  # fair signs choose one of the N + 1 branches
-        signs = np.sort(rng.choice([-1, 1], (count, n)))
-        d = d + signs + signs.sum(-1, keepdims=True)
+    n = model.n
+    d = source(model, rng.binomial(n, 0.5, count))
     # eigvalsh reads only the lower triangle, so the upper one supplies its imaginary part.
     normals = rng.standard_normal((count, n, n))
     matrix = np.sqrt(s / 2) * (normals + 1j * normals.mT)
@@ -69,10 +69,9 @@ def _draw_a(rng: np.random.Generator, count: int, n: int, s: float, born: bool) 
     return np.linalg.eigvalsh(matrix) + np.sqrt(s) * rng.standard_normal((count, 1))
 
 
-def _draw_d(rng: np.random.Generator, count: int, n: int, s: float, born: bool) -> Floats:
+def _draw_d(model: Model, s: float, count: int, rng: np.random.Generator) -> Floats:
     """The N distinct singular values of a real antisymmetric 2N × 2N matrix."""
-    i = np.arange(n)
-    d = 2 * i + 1 if born else 2 * i
+    n, i = model.n, np.arange(model.n)
     upper = np.sqrt(s) * np.triu(rng.standard_normal((count, 2 * n, 2 * n)), 1)
-    upper[:, 2 * i, 2 * i + 1] += s * d
+    upper[:, 2 * i, 2 * i + 1] += s * source(model)
     return np.linalg.svd(upper - upper.mT, compute_uv=False)[:, ::-2]

@@ -1,8 +1,10 @@
 """The first patch, from a user's density. Its place and its width have to be found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from fpsolve import _checks
 from fpsolve._types import Floats, Observable
@@ -10,9 +12,11 @@ from fpsolve.grid import adapt
 from fpsolve.grid.integrals import total_mass
 from fpsolve.grid.patch import Patch, Scheme, Window
 from fpsolve.grid.settings import Settings
+from fpsolve.grid.stencils import derivative_weights
 
-_PROBES = 200_000  # lattice points in one look at the density
+_PROBES = {1: 10_000, 2: 40_000, 3: 200_000, 4: 500_000}  # cells in one look at the density
 _FIRST_CELLS = {1: 20_000, 2: 100_000, 3: 500_000, 4: 1_500_000}  # at most, in the first pass
+_MOST_CELLS = 1e7  # beyond the second pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +42,18 @@ class InitialDensity:
         whole = [look for mass, _, look in seen if abs(mass - 1) < 0.05]
         centred = [look for _, inside, look in seen if inside]
         look = (whole or centred or [seen[-1][2]])[0]
-        for _ in range(40):
-            z = look.z[look.values >= 1e-3 * cut * look.values.max()]
-            pad = 2.5 * look.spacing
-            density = cls(function, scheme, np.array([z.min(0) - pad, z.max(0) + pad]))
-            closer = density._look()
-            if 0.8 < closer.spacing / look.spacing < 1.25 and density._holds(closer, cut):
+        for _ in range(30):
+            z = look.z[look.values >= cut * look.values.max()]
+            outward = np.array([[-1], [1]])
+            corners = np.array([z.min(0), z.max(0)]) + 2.5 * look.spacing * outward
+            density = cls(function, scheme, corners)
+            wider = replace(density, corners=corners + outward * np.ptp(corners, 0) / 2)._look()
+            z = wider.z[wider.values >= cut * wider.values.max()]
+            holds = (z >= corners[0]).all() and (z <= corners[1]).all()
+            if holds and wider.spacing > 0.7 * look.spacing:
                 return density
-            look = closer
-        raise ValueError("initial must be a density, but does not fall off at large |z|")
+            look = wider
+        raise ValueError("initial must be a density, but it falls off too slowly at large |z|")
 
     def start(self, settings: Settings) -> Patch:
         """The density on a lattice fine enough for it, or as fine as this pass allows."""
@@ -57,10 +64,25 @@ class InitialDensity:
         # The drift varies over distances of 1, even where the density does not yet.
         spacing = min(np.ptp(self.corners, axis=0).min() / 16, 2.5 / np.log(1 / settings.cut))
         while True:
-            patch = self._sample(max(spacing, finest))
+            spacing = max(spacing, finest)
+            if settings.rung > 1 and spacing < self._spacing(_MOST_CELLS):
+                raise _checks.TooLargeError(
+                    f"initial is too rough or too wide for a lattice of {_MOST_CELLS:.0e} cells"
+                )
+            patch = self._sample(spacing)
             spacing = adapt.fitted_spacing(patch.unfold(), settings.roughness)
             if patch.spacing == finest or spacing > 0.97 * patch.spacing:
                 return patch
+
+    def with_wall_mass(self, patch: Patch) -> Patch:
+        """The lattice has p = 0 on the walls, so any mass that the density has there moves in."""
+        values, share = patch.values.copy(), _wall_share(self.scheme)
+        for level in range(patch.nodes.shape[1] - 1):
+            if (beside := patch.nodes[:, level + 1] - patch.nodes[:, level] == 1).any():
+                z = patch.z[beside]
+                z[:, level : level + 2] += np.array([0.5, -0.5]) * (1 - 1e-12) * patch.spacing
+                values[beside] += share * self._evaluate(z, lenient=True)
+        return replace(patch, values=values)
 
     def check_mass(self, patch: Patch, tol: float) -> None:
         """Refuse a density whose mass differs from 1 by more than quadrature can explain."""
@@ -75,26 +97,45 @@ class InitialDensity:
         return (np.ptp(self.corners, axis=0).prod() / cells) ** (1 / self.corners.shape[1])
 
     def _look(self, searching: bool = False) -> Patch:
-        return self._sample(self._spacing(_PROBES), searching)
-
-    def _holds(self, look: Patch, cut: float) -> bool:
-        z = look.z[look.values >= cut * look.values.max()]
-        low, high = self.corners
-        return bool(((z > low + look.spacing) & (z < high - look.spacing)).all())
+        return self._sample(self._spacing(_PROBES[self.corners.shape[1]]), searching)
 
     def _sample(self, spacing: float, searching: bool = False) -> Patch:
         corners = self.corners.clip(0) if self.scheme.mirror else self.corners
         window = Window.around(corners / spacing)
         nodes = window.nodes(self.scheme.inside(window.mesh))
-
-        def quietly(z: Floats) -> Floats:
-            p = np.asarray(self.function(z))
-            # Far outside its support, a formula may well give inf · 0.
-            return np.where(np.isfinite(p), p, 0) if searching and p.dtype.kind == "f" else p
-
-        with np.errstate(all="ignore"):
-            p = _checks.evaluate("initial", quietly, spacing * nodes)
+        p = self._evaluate(spacing * nodes, lenient=searching)
         # Small negative values pass, as the tails of an earlier solution have them.
-        if not searching and -p[p < 0].sum() > 0.01 * p.sum():
+        if not searching and -p[p < 0].sum() >= 0.01 * p.sum():
             raise ValueError(f"initial must be a density ≥ 0, got {p.min():g}")
         return Patch.aligned(self.scheme, spacing, nodes, p)
+
+    def _evaluate(self, z: Floats, lenient: bool) -> Floats:
+        """Far outside its support or on a wall, a sound formula may give inf · 0 for 0."""
+
+        def function(z: Floats) -> Floats:
+            p = np.asarray(self.function(z))
+            return np.where(np.isfinite(p), p, 0) if lenient and p.dtype.kind == "f" else p
+
+        with np.errstate(all="ignore"):
+            return _checks.evaluate("initial", function, z)
+
+
+@cache
+def _wall_share(scheme: Scheme) -> float:
+    """How much of p on a wall must be added to the node beside it, to keep the mass.
+
+    Next to a wall the gap obeys ∂p = ∂²p − β ∂(p/d). The lattice conserves Σ m_d p_d, where the
+    weights m tend to 1, and for a constant p that sum must equal the integral.
+    """
+    beta, reach, size = 1 if scheme.parity < 0 else 2, scheme.order // 2, 4 * scheme.order
+    d = np.arange(-2 * size, 2 * size + 1)
+    slope, curvature = (
+        toeplitz(*(np.pad(w, (0, len(d) - len(w))) for w in (full[reach::-1], full[reach:])))
+        for full in (derivative_weights(1, scheme.order), derivative_weights(2, scheme.order))
+    )
+    flux = np.diag(np.divide(beta, d, out=np.zeros(len(d)), where=d != 0))
+    flux[d == 0] = slope[d == 0] if beta == 1 else 0
+    whole = (curvature - slope @ flux)[d > 0]
+    folded = whole[:, d > 0] + scheme.parity * whole[:, d < 0][:, ::-1]
+    m = np.linalg.solve(folded[:size, :size].T, -folded[size:, :size].sum(0))
+    return (size + 0.5 - m.sum()) / m[0]

@@ -42,9 +42,11 @@ class March:
             branches = adapt.split(patch.select(adapt.significant(patch, cut)), 10 * cut)
             kept = [np.abs(branch.values).sum() for branch in branches]
             trimmed[self.times > now] += share * (cut + 1 - sum(kept) / np.abs(patch.values).sum())
-            for branch, branch_share in zip(branches, share * np.divide(kept, sum(kept)), strict=True):
+            for branch, branch_share in zip(
+                branches, share * np.divide(kept, sum(kept)), strict=True
+            ):
                 (*saved, last), end = self._stage(branch, now)
-                for index, state in enumerate(saved, np.searchsorted(self.times, now, "right")):
+                for index, state in enumerate(saved, int((self.times <= now).sum())):
                     patches[index].append(state)
                 if end < self.times[-1]:
                     pending.append((last, end, branch_share))

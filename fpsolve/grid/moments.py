@@ -30,8 +30,8 @@ Estimator = Callable[[Snapshot, float], Estimate]
 def any_moments(model: Model, f: Observable, snapshot: Snapshot, fineness: float) -> Estimate:
     rules, weights = snapshot.rules(fineness)
     values = np.concatenate([_checks.evaluate("f", f, rule.z) for rule in rules])
-    mean = weights @ values
-    unseen = _tails(model, f, snapshot, mean) + sum(_jumps(f, rule, mean) for rule in rules)
+    mean = float(weights @ values)
+    unseen = sum((_jumps(f, rule, mean) for rule in rules), _tails(model, f, snapshot, mean))
     return Estimate(np.array([mean, weights @ (values - mean) ** 2]), unseen)
 
 

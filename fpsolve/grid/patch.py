@@ -12,7 +12,7 @@ from fpsolve.grid import loops
 from fpsolve.grid.stencils import interpolation_matrix, interpolation_weights
 
 TOO_LARGE = "raise tol, or use solve_langevin"
-_BYTES_PER_CELL = 40  # a box and the temporaries made from it
+BYTES_PER_CELL = 32  # a box and the temporaries made from it
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Window:
         """The smallest block that holds points of shape (m, n), widened on every side."""
         low = np.floor([column.min() for column in points.T]) - margin
         size = np.ceil([column.max() for column in points.T]) + margin + 1 - low
-        _checks.fits_in_memory("the grid", _BYTES_PER_CELL * size.prod(), TOO_LARGE)
+        _checks.fits_in_memory("the grid", BYTES_PER_CELL * size.prod(), TOO_LARGE)
         return cls(low.astype(np.int64), tuple(map(int, size)))
 
     @property
@@ -129,7 +129,7 @@ class Box:
     def at(self, z: Floats) -> Floats:
         """p at points of the chamber, of shape (m, n)."""
         shape, reach = np.array(self.window.shape), self.patch.scheme.reach
-        x = z / self.patch.spacing - self.patch.offset - self.window.corner
+        x: Floats = z / self.patch.spacing - self.patch.offset - self.window.corner
         near = np.flatnonzero(((x > 0) & (x < shape - 1)).all(-1))
         p = np.zeros(len(z))
         for rows in np.array_split(near, 1 + len(near) // 4096):
@@ -139,16 +139,14 @@ class Box:
 
     def on(self, axes: Sequence[Floats]) -> Floats:
         """p on the product of one array of z for each level."""
-        values = self.values
+        values, reach = self.values, self.patch.scheme.reach
         for level, z in enumerate(axes):
-            values = np.tensordot(values, self.reader(level, z), (0, 1))
+            x = z / self.patch.spacing - self.patch.offset[level] - self.window.corner[level]
+            matrix = interpolation_matrix(x, len(values), reach)
+            # The new axis goes last, which brings the next level's to the front.
+            values = (values.reshape(len(values), -1).T @ matrix.T).reshape(*values.shape[1:], -1)
         return values
 
     def axis(self, level: int) -> Floats:
         """The lattice's z along one axis."""
         return self.patch.spacing * (self.window.axes[level] + self.patch.offset[level])
-
-    def reader(self, level: int, z: Floats) -> Floats:
-        """The matrix that interpolates along one axis to the points z."""
-        x = z / self.patch.spacing - self.patch.offset[level] - self.window.corner[level]
-        return interpolation_matrix(x, self.window.shape[level], self.patch.scheme.reach)

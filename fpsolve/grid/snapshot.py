@@ -29,7 +29,7 @@ class Marginal:
 
     def at(self, x: Floats) -> Floats:
         index = (x - self.x[0]) * (len(self.x) - 1) / (self.x[-1] - self.x[0])
-        blocks = np.array_split(index, 1 + len(x) * len(self.x) // 2**22)
+        blocks = np.array_split(index, 1 + len(x) // 2**14)
         p = [interpolation_matrix(i, len(self.x), self.reach) @ self.values for i in blocks]
         return np.where(self.mirror & (x < 0), 0, np.concatenate(p))
 
@@ -71,7 +71,7 @@ class Snapshot:
             # Where patches overlap, each takes a share of the integral.
             size = np.abs(patch.values) + 1e-300
             share = size / (size + sum(np.abs(values) for values in siblings))
-            distance += np.abs(difference) @ share * patch.spacing ** box.values.ndim
+            distance += float(np.abs(difference) @ share) * patch.spacing**box.values.ndim
         return sum(map(total_mass, own)), distance
 
     @cached_property

@@ -1,7 +1,7 @@
 """A density from the grid solver, and the questions that it answers."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -58,7 +58,7 @@ class Solution:
         A spectrum is a set, so the levels may come in any order, and for Majoranas with any signs.
         """
         z = self.model._fold(_checks.spectra("z", z, self.model.n))
-        p = self._fine[self._index(t)].at(z.reshape(-1, self.model.n)).reshape(z.shape[:-1])
+        p = self._at(t)._fine[0].at(z.reshape(-1, self.model.n)).reshape(z.shape[:-1])
         return np.where((np.diff(z) == 0).any(-1), 0, p)[()]  # a wall has p = 0
 
     def expect(self, f: Observable) -> Moments:
@@ -112,14 +112,11 @@ class Solution:
         low, high = 0 if self.model._definition.mirror else z.min(), z.max()
         return np.linspace(low, high, int(np.clip(4 * (high - low) / self.spacing.min(), 400, 1e4)))
 
-    def _index(self, t: float) -> int:
-        if (wanted := _checks.reals("t", t)).size == 1:
-            index = int(np.abs(self.times - wanted.item()).argmin())
-            if np.isclose(self.times[index], wanted.item(), rtol=1e-12, atol=0):
-                return index
-        raise ValueError(
-            f"t must be one of the saved times {_checks.brief(self.times)}, got {_checks.brief(t)}"
-        )
+    def _at(self, t: float) -> "Solution":
+        """The solution at one of its times."""
+        i = _checks.saved_time(self.times, t)
+        fields = ("times", "error", "mass", "_fine", "_coarse")
+        return replace(self, **{name: getattr(self, name)[i : i + 1] for name in fields})
 
     def _moments(self, estimate: Estimator) -> Moments:
         """Each error is the change since the last pass, plus what that change could overlook.

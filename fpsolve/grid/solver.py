@@ -62,7 +62,7 @@ def solve_grid(
         raise TypeError(f"initial must be a density, a function of z, got {_checks.brief(initial)}")
     spacing = None if spacing is None else _checks.positive("spacing", spacing)
     ladder = _ladder(_scheme(model, order), tol, spacing)
-    check_size(model, times, ladder[1], from_delta=initial is None)
+    check_size(model, times, ladder[1])
     with single_blas_thread():
         solution, obstacle = _climb(model, times, tol, ladder, initial, progress)
     if not (worst := solution.error.max()) <= tol:
@@ -100,18 +100,26 @@ def _climb(
 ) -> tuple[Solution, str]:
     """The first solution that meets tol, or else the last one and what stood in the way."""
     s, scheme = model.kappa * times, ladder[0].scheme
-    density = initial and InitialDensity.locate(initial, scheme, model.n, ladder[-1].cut)
+    density = None
+    if initial is not None:
+        density = InitialDensity.locate(initial, scheme, model.n, ladder[1].cut / 100)
 
     def solve(settings: Settings) -> list[Snapshot]:
-        first, start = (density.start(settings), 0.0) if density else delta_start(model, s, settings)
-        if density and settings.rung == 0:
-            density.check_mass(first, tol)
+        if density is None:
+            first, start = delta_start(model, s, settings)
+        else:
+            first, start = density.start(settings), 0.0
+            if settings.rung == 0:
+                density.check_mass(first, tol)
+            first = density.with_wall_mass(first)
         with progress_bar(f"Grid, pass {settings.rung + 1}", progress) as advance:
             return March(model, settings, first, start, s).run(advance)
 
     def compare(fine: list[Snapshot], coarse: list[Snapshot]) -> Solution:
         mass, distance = np.transpose(list(map(Snapshot.mass_and_distance, fine, coarse)))
-        return Solution(model, times, tol, np.maximum(distance, np.abs(mass - 1)), mass, fine, coarse)
+        return Solution(
+            model, times, tol, np.maximum(distance, np.abs(mass - 1)), mass, fine, coarse
+        )
 
     coarse = solve(ladder[0])
     solution = compare(solve(ladder[1]), coarse)

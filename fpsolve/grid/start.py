@@ -34,7 +34,11 @@ def early_spacing(spacing: float, s: float, times: Floats) -> float:
 
 def _gaussian_ensemble(model: Model, s: float, spacing: float, settings: Settings) -> Patch:
     """The limit s → 0 of p: Π (wall distance)^β exp(−zᵀ D⁻¹ z / 2t), normalised."""
-    definition, scheme, covariance = model._definition, settings.scheme, model.diffusion / model.kappa
+    definition, scheme, covariance = (
+        model._definition,
+        settings.scheme,
+        model.diffusion / model.kappa,
+    )
     beta = float(definition.beta)
     # Repulsion pushes the outermost level beyond the range of a free one.
     push = beta * len(definition.wall_signs) * (model.n - 1)

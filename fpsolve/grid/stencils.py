@@ -5,6 +5,7 @@ from functools import cache
 import findiff
 import numpy as np
 import sympy as sp
+from scipy.sparse import csr_array
 from scipy.special import comb
 
 from fpsolve._types import Floats, Ints
@@ -27,13 +28,17 @@ def interpolation_weights(x: Floats, reach: int) -> tuple[Ints, Floats]:
     return below.astype(np.int64) + 1 - reach, terms / terms.sum(-1, keepdims=True)
 
 
-def interpolation_matrix(x: Floats, size: int, reach: int) -> Floats:
+def interpolation_matrix(x: Floats, size: int, reach: int) -> Floats | csr_array:
     """Takes values at 0, …, size − 1, with zeros beyond, to values at x."""
     first, weights = interpolation_weights(np.clip(x, -reach - 1, size + reach), reach)
-    pad = 2 * reach + 1
-    matrix = np.zeros((len(x), size + 2 * pad))
-    matrix[np.arange(len(x))[:, None], pad + first[:, None] + np.arange(2 * reach)] = weights
-    return matrix[:, pad:-pad]
+    columns = first[:, None] + np.arange(2 * reach)
+    if size <= 256:  # BLAS is faster on the dense matrix, zeros and all
+        matrix = np.zeros((len(x), size + 2))
+        matrix[np.arange(len(x))[:, None], columns.clip(-1, size) + 1] = weights
+        return matrix[:, 1:-1]
+    weights[(columns < 0) | (columns >= size)] = 0
+    starts = 2 * reach * np.arange(len(x) + 1)
+    return csr_array((weights.ravel(), columns.clip(0, size - 1).ravel(), starts), (len(x), size))
 
 
 def smooth_step(k: Ints, reach: int) -> Floats:

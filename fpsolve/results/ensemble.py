@@ -1,7 +1,7 @@
 """Sampled spectra, and the questions that they answer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,13 +48,15 @@ class Ensemble:
 
     def entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of the Rényi entropy S_α."""
+        alpha = renyi.check_alpha(alpha)
         rows = (_log_entropy(z, alpha) for z in self.z)
-        return sample_moments(rows, self.times, f"S_{alpha}", logarithmic=True)
+        return sample_moments(rows, self.times, f"S_{alpha:g}", logarithmic=True)
 
     def log_entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy."""
+        alpha = renyi.check_alpha(alpha)
         rows = (_log_entropy(z, alpha) for z in self.z)
-        return sample_moments(rows, self.times, f"ln S_{alpha}")
+        return sample_moments(rows, self.times, f"ln S_{alpha:g}")
 
     def level_density(self, bins: int | ArrayLike = 60, *, level: int | None = None) -> Density:
         """A histogram of ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n.
@@ -74,6 +76,11 @@ class Ensemble:
         mean, error = np.stack([_bin_counts(spectra, edges) for spectra in z], axis=1)
         widths = np.diff(edges)
         return Density(edges[:-1] + widths / 2, mean / widths, error / widths, edges)
+
+    def _at(self, t: float) -> "Ensemble":
+        """The ensemble at one of its times."""
+        i = _checks.saved_time(self.times, t)
+        return replace(self, times=self.times[i : i + 1], z=self.z[i : i + 1])
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,95 @@
+"""`fpsolve compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from fpsolve.cli.options import Gamma, Levels, Plot, Symmetry
+from fpsolve.cli.tables import print_table, with_error
+
+if TYPE_CHECKING:
+    from fpsolve.compare import Results, Row
+    from fpsolve.compare.checks import Value
+
+_VERDICTS = {True: "ok", False: "DISAGREE", None: "not judged"}
+
+
+def compare(
+    symmetry: Symmetry = "A",
+    n: Levels = 2,
+    measurement: Annotated[
+        str | None, Option(metavar="NAME", help="born or forced. Default: both.")
+    ] = None,
+    gamma: Gamma = 1.0,
+    time: Annotated[float, Option(help="The time t > 0.")] = 2.0,
+    samples: Annotated[
+        float | None, Option(metavar="COUNT", help="Default: 40000, and fewer at large N.")
+    ] = None,
+    seed: Annotated[int, Option(help="The seed of the random draws.")] = 1,
+    tol: Annotated[float | None, Option(help="The grid's L1 error. Default: by N.")] = None,
+    plot: Plot = Path("compare.png"),
+) -> None:
+    """Check the grid and Langevin solvers against the exact results.
+
+    Where there is no closed form, they are checked against each other and against exact
+    identities. The exit status is 1 if anything disagrees.
+
+    Example: fpsolve compare --class BDI -n 3 --time 0.5
+    """
+    from fpsolve import _checks
+    from fpsolve.cli import figures
+    from fpsolve.compare import judge, solve_all
+    from fpsolve.model import MEASUREMENTS, Model
+
+    kinds = MEASUREMENTS if measurement is None else [measurement]
+    models = [Model(symmetry, n, kind, gamma) for kind in kinds]
+    time, seed = _checks.positive("--time", time), _checks.integer("--seed", seed, minimum=0)
+    if samples is None:
+        samples = min(40_000, max(256, 4_000_000 // n**2))
+    count = _checks.integer("--samples", samples, minimum=2)
+    _checks.fits_in_memory(f"{count:.6g} samples", 80 * count * n, "lower --samples or -n")
+    if plot:
+        figures.check_path(plot)
+    comparisons, verdicts = [], []
+    for model in models:
+        comparisons.append(results := solve_all(model, time, count, seed, tol))
+        _report(results, rows := judge(results))
+        verdicts += [row.agrees for row in rows]
+    if plot:
+        figures.save_comparison(comparisons, plot)
+    passed, failed = verdicts.count(True), verdicts.count(False)
+    if failed or not passed:
+        print(f"{failed} of {passed + failed} checks DISAGREE." if failed else "Too few samples.")
+        raise typer.Exit(1)
+    print(f"All {passed} checks agree.")
+
+
+def _report(results: "Results", rows: list["Row"]) -> None:
+    run = results.run
+    print(f"{run.model._caption}, t = {run.times[0]:g}")
+    print(f"Langevin: {run.samples} samples, {run.settings['steps']} steps, seed {run.seed}")
+    if results.no_grid:
+        print(f"No grid: {results.no_grid}")
+    lines = [
+        [
+            row.name,
+            _cell(row.exact, True),
+            _cell(row.grid),
+            _cell(row.langevin),
+            _VERDICTS[row.agrees],
+        ]
+        for row in rows
+    ]
+    print_table(["", "exact", "grid", "Langevin", "verdict"], lines)
+    if any(cell.endswith("*") for line in lines for cell in line):
+        print("* Rests on too few samples to be judged.")
+    print()
+
+
+def _cell(value: "Value | str | None", is_reference: bool = False) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    error = 0 if is_reference and not value.sampled else value.error
+    return with_error(value.value, error) + ("" if value.usable else " *")

@@ -1,0 +1,83 @@
+"""The figures that the commands save."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from fpsolve import _checks, exact, plot
+from fpsolve._types import Floats
+from fpsolve.compare import Results
+from fpsolve.exact.sources import outer_edge
+from fpsolve.grid import Solution
+from fpsolve.model import Model
+from fpsolve.results import Ensemble
+
+_EXACT_CURVE_UP_TO = 32  # levels; beyond, it takes longer than all the rest
+
+
+def check_path(path: Path) -> None:
+    kinds = FigureCanvasBase.get_supported_filetypes()
+    if path.suffix[1:].lower() not in kinds:
+        raise ValueError(f"--plot must end in .png, .pdf, .svg or the like, got {str(path)!r}")
+    _checks.writable("--plot", path)
+
+
+def save_result(result: Ensemble | Solution, path: Path) -> None:
+    with_map = isinstance(result, Solution) and result.model.n == 2
+    figure, axes = _panels(1 + with_map)
+    for t in _a_few(result.times):
+        plot.level_density(result, t, ax=axes[0])
+    if isinstance(result, Solution) and with_map:
+        plot.joint_density(result, ax=axes[1])
+    _save(figure, path)
+
+
+def save_exact(model: Model, times: Sequence[float], path: Path) -> None:
+    figure, (ax,) = _panels(1)
+    for t in _a_few([t for t in times if t > 0]):
+        ax.plot(*_exact_curve(model, t), label=f"$t$ = {t:g}")
+    plot._label_density(ax, model)
+    _save(figure, path)
+
+
+def save_comparison(comparisons: Sequence[Results], path: Path) -> None:
+    figure, axes = _panels(len(comparisons))
+    for ax, results in zip(axes, comparisons, strict=True):
+        if results.grid:
+            plot.level_density(results.grid, ax=ax, label="grid", color="tab:orange", lw=3)
+        plot.level_density(results.run, ax=ax, label="Langevin", color="tab:blue", zorder=4)
+        if (draws := results.draws) and draws.model.n <= _EXACT_CURVE_UP_TO:
+            ax.plot(*_exact_curve(draws.model, draws.times[0]), "k--", lw=1, label="exact")
+        elif draws:
+            rho = draws.level_density()
+            ax.plot(rho.x, rho.density[0], "k--", lw=1, label="exact draws")
+        ax.set_title(f"{ax.get_title()}, $t$ = {results.run.times[0]:g}")
+        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+        ax.legend(ncols=3, loc="upper center", frameon=False)
+    _save(figure, path)
+
+
+def _exact_curve(model: Model, t: float) -> tuple[Floats, Floats]:
+    edge = outer_edge(model, model.kappa * t, deviations=3)
+    x = np.linspace(0 if model._definition.mirror else -edge, edge, 801)
+    return x, exact.level_density(model, x, t)
+
+
+def _a_few(times: Sequence[float] | Floats) -> list[float]:
+    """More curves than these would hide each other."""
+    picks = np.linspace(0, len(times) - 1, min(len(times), 6))
+    return [times[round(i)] for i in picks]
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(5.5 * count, 4), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _save(figure: Figure, path: Path) -> None:
+    figure.savefig(path, dpi=150)
+    print(f"Figure saved to {path}")

@@ -1,0 +1,130 @@
+"""The comparisons and their verdicts."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+from scipy.integrate import cumulative_trapezoid
+
+from fpsolve import exact, renyi
+from fpsolve._types import Floats, Observable
+from fpsolve.compare import reference
+from fpsolve.compare.methods import Results, solve_all
+from fpsolve.grid import Solution
+from fpsolve.results import AccuracyWarning, Ensemble, Moments
+
+SIGMAS = 4.5  # standard errors by which a sampled value may differ
+SMALLEST_P = 1e-4
+_NOISIEST = 0.1  # a relative standard error beyond which the error itself is unreliable
+
+
+@dataclass(frozen=True)
+class Value:
+    value: float
+    error: float = 0.0
+    sampled: bool = False
+
+    @property
+    def usable(self) -> bool:
+        return not self.sampled or self.error < _NOISIEST * abs(self.value)
+
+    def matches(self, other: "Value") -> bool:
+        noise = np.hypot(self.error * self.sampled, other.error * other.sampled)
+        numerical = sum(v.error * (not v.sampled) for v in (self, other))
+        return bool(abs(self.value - other.value) <= SIGMAS * noise + numerical)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table. `agrees` is None if there was nothing to judge."""
+
+    name: str
+    exact: Value | str | None
+    grid: Value | str | None
+    langevin: Value | str | None
+    agrees: bool | None
+
+
+def judge(results: Results) -> list[Row]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the rows carry the same news
+        rows = [*_moment_rows(results), *_grid_rows(results), *_distribution_rows(results)]
+        return rows if results.draws else [*rows, *_identity_rows(results)]
+
+
+def _row(name: str, *values: Value | None) -> Row:
+    pairs = list(combinations([v for v in values if v and v.usable], 2))
+    truth, grid, langevin = values
+    return Row(name, truth, grid, langevin, all(a.matches(b) for a, b in pairs) if pairs else None)
+
+
+def _values(result: Ensemble | Solution | None, f: Observable) -> list[Value] | list[None]:
+    """The mean and the variance of f."""
+    if result is None:
+        return [None, None]
+    m: Moments = result.entropy() if f is renyi.entropy else result.expect(f)
+    sampled = isinstance(result, Ensemble)
+    return [Value(m.mean[0], m.mean_error[0], sampled), Value(m.var[0], m.var_error[0], sampled)]
+
+
+def _moment_rows(results: Results) -> Iterator[Row]:
+    model, t = results.run.model, results.run.times[0]
+    rule = results.draws and reference.closed_form_rule(model, t)
+    for names, f in (["⟨S₂⟩", "Var S₂"], renyi.entropy), (["⟨Σz²⟩"], _sum_of_squares):
+        truth: list = _values(results.draws, f)
+        if rule:
+            z, weights = rule
+            mean = float(weights @ (values := f(z)))
+            truth = [Value(v, 1e-8 * v) for v in (mean, float(weights @ (values - mean) ** 2))]
+        elif results.draws and f is renyi.entropy and model.n <= 32:
+            truth[0] = Value(value := float(exact.mean_entropy(model, t)), 1e-8 * value)
+        columns = truth, _values(results.grid, f), _values(results.run, f)
+        yield from map(_row, names, *columns)
+
+
+def _sum_of_squares(z: Floats) -> Floats:
+    return (z**2).sum(-1)
+
+
+def _grid_rows(results: Results) -> Iterator[Row]:
+    if (grid := results.grid) is not None:
+        error = (reference.true_error(grid) if results.draws else grid.error)[0]
+        name = "L1 error" if results.draws else "L1 error, estimated"
+        yield Row(name, None, f"{error:.1e} (tol {grid.tol:g})", None, bool(error <= grid.tol))
+
+
+def _distribution_rows(results: Results) -> Iterator[Row]:
+    """Kolmogorov–Smirnov tests of up to eight ordered levels, with Bonferroni's correction."""
+    z, n = results.run.z[0], results.run.model.n
+    levels = np.linspace(0, n - 1, min(n, 8)).round().astype(int)
+    if results.draws:
+        tests = [stats.ks_2samp(z[:, i], results.draws.z[0, :, i], method="asymp") for i in levels]
+        p_values = [test.pvalue for test in tests]
+    elif results.grid:
+        p_values = [_p_against_grid(z[:, i], results.grid, i) for i in levels]
+    else:
+        return
+    p = min(1.0, len(levels) * min(p_values))
+    name = f"KS test against {'exact' if results.draws else 'grid'}"
+    yield Row(name, None, None, f"p = {p:.2g}", bool(p >= SMALLEST_P))
+
+
+def _p_against_grid(samples: Floats, grid: Solution, level: int) -> float:
+    span = grid.level_density(level=level).x
+    x = np.linspace(span[0], span[-1], 10 * len(span))
+    cdf = cumulative_trapezoid(grid.level_density(x, level=level).density[0], x, initial=0)
+    distance = stats.ks_1samp(samples, lambda z: np.interp(z, x, cdf), method="asymp").statistic
+    return stats.kstwo.sf(distance - grid.error[0], len(samples))
+
+
+def _identity_rows(results: Results) -> Iterator[Row]:
+    run = results.run
+    if (t := reference.identity_time(run.model, run.times[0])) < run.times[0]:
+        tol = results.grid.tol if results.grid else None
+        results = solve_all(run.model, t, run.samples, run.seed, tol)
+    for name, f, value in reference.identities(run.model, t):
+        grid, langevin = (_values(result, f)[0] for result in (results.grid, results.run))
+        yield _row(f"{name}, t = {t:.3g}", Value(value), grid, langevin)
