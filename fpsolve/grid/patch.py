@@ -91,6 +91,13 @@ class Patch:
         """The probability in each node's cell."""
         return self.values * self.spacing ** self.nodes.shape[1]
 
+    @property
+    def hull(self) -> Ints:
+        """The lowest and highest index that each level can have between the nodes and the walls."""
+        window, below = Window.around(self.nodes), np.arange(self.nodes.shape[1])
+        corners = np.array([window.corner - below, window.corner + window.shape - 1 + below[::-1]])
+        return corners.clip(0) if self.scheme.mirror else corners
+
     def select(self, keep: Mask) -> "Patch":
         return replace(self, nodes=self.nodes[keep], values=self.values[keep])
 
@@ -102,7 +109,7 @@ class Patch:
 
     def unfold(self) -> "Box":
         """p is Π sinh^β times a smooth symmetric function, so a wall reflects it with (−1)^β."""
-        window, levels = Window.around(self.nodes, self.scheme.reach), range(self.nodes.shape[1])
+        window, levels = Window.around(self.hull, self.scheme.reach), range(self.nodes.shape[1])
         values = np.zeros(window.shape)
         # index[axis][level] places each node's level on that axis, if fits[axis][level].
         index = [[column - low for column in self.nodes.T] for low in window.corner]

@@ -11,6 +11,8 @@ from fpsolve.model import Model
 from fpsolve.results import Ensemble
 from fpsolve.runner import resolve_seed, run_ensemble
 
+MAX_LEVELS = 10_000
+
 
 def solve_langevin(
     model: Model,
@@ -44,6 +46,11 @@ def solve_langevin(
         progress: whether to show a progress bar. The default is to show it on a terminal.
     """
     _checks.instance("model", model, Model)
+    if model.n > MAX_LEVELS:
+        raise ValueError(
+            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n³, "
+            f"got n = {model.n}"
+        )
     times = model._check_times(times)
     samples, seed = _checks.integer("samples", samples), resolve_seed(seed)
     dt = None if dt is None else _checks.positive("dt", dt)

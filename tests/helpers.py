@@ -1,0 +1,33 @@
+import numpy as np
+
+import fpsolve as fp
+import mckean
+
+SIGMAS = 4  # seeded statistical tests allow this many standard errors
+
+
+def sum_of_squares(z):
+    return (z**2).sum(-1)
+
+
+def deviations(moments, expected):
+    """By how many of its errors the mean misses."""
+    return np.abs(moments.mean - expected) / moments.mean_error
+
+
+def true_pdf(model, z, t):
+    """Every model that has an independent formula."""
+    if model.symmetry in ("AI", "BDI") and model.n == 2:
+        return mckean.pdf(model, z, t)
+    return fp.exact.pdf(model, z, t)
+
+
+def l1_distance(solution, t, density=None):
+    """∫ |pdf − density| at random points between the nodes, plus the mass that is missing."""
+    model, rng, total = solution.model, np.random.default_rng(0), 0
+    for patch in solution._at(t)._fine[0].patches:
+        z = rng.choice(patch.z, 3000) + patch.spacing * rng.uniform(-0.5, 0.5, (3000, model.n))
+        z = model._fold(z)
+        p = density(z) if density else true_pdf(model, z, t)
+        total += np.abs(solution.pdf(z, t) - p).mean() * len(patch.z) * patch.spacing**model.n
+    return max(total, abs(solution._at(t).mass[0] - 1))

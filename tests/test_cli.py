@@ -1,0 +1,104 @@
+import dataclasses
+import subprocess
+import sys
+
+import pytest
+
+from fpsolve.cli import main
+from fpsolve.cli.tables import with_error
+from fpsolve.symbolic import CLASSES, X
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_compare_without_arguments(capsys, tmp_path):
+    assert main(["compare"]) == 0
+    out, err = capsys.readouterr()
+    assert "0.34168964" in out and "0.51548424" in out and "All 10 checks agree" in out
+    assert err == ""
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--class bdi --measurement forced --gamma 30 --time 0.01", "⟨Σ cosh 2z⟩"),
+        ("--class AI -n 6 --measurement born", "No grid"),
+        ("--class D -n 6 --measurement born --time 0.3", "KS test against exact"),
+        ("-n 1 --measurement born --time 1200", "too few samples"),
+    ],
+)
+def test_compare_runs_what_applies(capsys, flags, expected):
+    assert main(["compare", "--samples", "4e3", *flags.split()]) == 0
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("name", "change"), [("A", {"c": 0}), ("BDI", {"feedback": X})])
+def test_compare_fails_on_a_wrong_equation(capsys, monkeypatch, name, change):
+    monkeypatch.setitem(CLASSES, name, dataclasses.replace(CLASSES[name], **change))
+    assert main(["compare", "--class", name, "--measurement", "born", "--time", "0.3"]) == 1
+    assert "DISAGREE" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("grid --class AI --time 1,2 --tol 1e-6", "0.322805"),
+        ("langevin -n 3 --time 0,1 --samples 1e3 --seed 7 --bias --alpha inf", "seed 7"),
+        ("exact -n 3 --time 2,100 --at 0,1", "2.516795562e-12"),
+        ("exact --class D -n 70 --samples 20", "20 exact samples"),
+    ],
+)
+def test_solver_commands(capsys, tmp_path, command, expected):
+    assert main([*command.split(), "--plot", "[x].svg"]) == 0
+    assert expected in capsys.readouterr().out
+    assert (tmp_path / "[x].svg").exists()
+
+
+@pytest.mark.filterwarnings("always")
+def test_grid_fails_when_it_misses_its_tolerance(capsys):
+    assert main(["grid", "--spacing", "0.7", "--order", "4"]) == 1
+    assert capsys.readouterr().err.startswith("fpsolve: warning: the grid reached")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compare -n 0",
+        "compare -n 2.5",
+        "compare --gamma -1",
+        "compare --gamma nan",
+        "compare --time 0",
+        "compare --class AIII",
+        "compare --samples 1e14",
+        "compare --plot missing/figure.png",
+        "compare --plot figure.txt",
+        "compare --colour red",
+        "langevin --time 2,1",
+        "langevin --time soon",
+        "langevin --alpha 0",
+        "grid -n 5",
+        "exact --class AI",
+        "solve",
+    ],
+)
+def test_bad_input_gets_one_line_and_no_work(capsys, tmp_path, command):
+    assert main(command.split()) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and err.startswith("fpsolve: error: ") and err.count("\n") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_loads_no_numerics():
+    script = "import sys, fpsolve.cli as c; c.main(['--help']); sys.exit('numpy' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0 and "compare" in done.stdout
+
+
+def test_values_are_rounded_to_their_errors():
+    assert with_error(0.34449, 0.00123) == "0.3445 ± 0.0012"
+    assert with_error(20299.976, 12.3) == "20300 ± 12"
+    assert with_error(2.5168e-12, 3e-14) == "2.517e-12 ± 3.0e-14"

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import fpsolve as fp
+from helpers import SIGMAS
+
+
+def test_standard_errors_match_the_scatter_between_runs():
+    model, edges = fp.Model("A", 4), [-1, 0.5]
+    runs = [fp.exact.sample(model, 1, 400, seed) for seed in range(300)]
+    moments, densities = [r.entropy() for r in runs], [r.level_density(edges) for r in runs]
+    for results, value, error in [
+        (moments, "mean", "mean_error"),
+        (moments, "var", "var_error"),
+        (densities, "density", "error"),
+    ]:
+        values, errors = ([getattr(r, name) for r in results] for name in (value, error))
+        assert np.std(values) / np.mean(errors) == pytest.approx(1, abs=SIGMAS / np.sqrt(600))
+
+
+def test_level_density():
+    run = fp.exact.sample(fp.Model("A", 1, "forced"), 1, 50_000, seed=1)
+    rho = run.level_density(np.linspace(-2, 2, 9))
+    assert (abs(rho.density - np.diff(norm.cdf(rho.edges)) / 0.5) < SIGMAS * rho.error).all()
+    run = fp.solve_langevin(fp.Model("D", 3), [0, 1], 1000, seed=1)
+    rho = run.level_density()
+    np.testing.assert_allclose(rho.density @ np.diff(rho.edges), 3)
+    np.testing.assert_allclose(
+        sum(run.level_density(rho.edges, level=i).density for i in range(3)), rho.density
+    )
+
+
+def test_time_zero_is_the_mixed_state():
+    m = fp.solve_langevin(fp.Model("A", 3), 0, 10).entropy()
+    assert m.mean == pytest.approx(3 * np.log(2))
+    assert m.var == m.mean_error == m.var_error == 0
+
+
+@pytest.mark.parametrize("t", [100, 12_000])
+def test_a_mean_that_rests_on_few_samples_warns(t):
+    run = fp.exact.sample(fp.Model("A", 3), t, 5000, seed=1)
+    with pytest.warns(fp.AccuracyWarning, match="mean of S_2 rests on about"):
+        run.entropy()
+    typical = run.log_entropy()  # no warning, and no underflow
+    assert typical.mean / t == pytest.approx(-1, abs=0.1)
+
+
+def test_expect_checks_its_function_and_protects_the_samples():
+    run = fp.exact.sample(fp.Model("A", 2), 1, 1000, seed=1)
+    for f in (lambda z: z), (lambda z: 1.0), (lambda z: z[:, 0] * np.nan), 3:
+        with pytest.raises((ValueError, TypeError), match="f must"):
+            run.expect(f)
+    run.expect(lambda z: np.multiply(z, 0, out=z).sum(-1))
+    assert run.expect(lambda z: z[:, 0] < z[:, 1]).mean == 1
+    assert "seed 1" in repr(run)

@@ -1,0 +1,202 @@
+from math import comb
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+from scipy.stats import norm
+
+import fpsolve as fp
+from fpsolve.compare.reference import identities, identity_time
+from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf
+
+
+def assert_meets_tol(solution):
+    for t, error in zip(solution.times, solution.error, strict=True):
+        distance = l1_distance(solution, t)
+        assert distance <= solution.tol
+        assert distance / 2 <= error <= solution.tol
+
+
+@pytest.mark.parametrize(("n", "tol"), [(1, 1e-8), (2, 1e-6)])
+def test_tolerance_from_the_shortest_time_to_the_longest(symmetry, measurement, n, tol):
+    model = fp.Model(symmetry, n, measurement, gamma=2)
+    assert_meets_tol(fp.solve_grid(model, [5e-5, 0.3, 2.5, 20, 600], tol))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tolerance_for_random_requests(seed):
+    rng = np.random.default_rng(seed)
+    gamma, scaled_time, tol = 10 ** rng.uniform([-3, -1, -7], [3, 2, -1])
+    kind = str(rng.choice(["born", "forced"]))
+    model = fp.Model(["A", "AI", "D", "BDI"][seed % 4], 2, kind, gamma)
+    assert_meets_tol(fp.solve_grid(model, scaled_time / gamma, tol))
+
+
+@pytest.mark.parametrize(
+    ("model", "t", "tol"),
+    [
+        (fp.Model("A", 3), 2, 1e-4),
+        (fp.Model("D", 3, "forced"), 5, 1e-4),
+        (fp.Model("D", 4), 1, 1e-2),
+    ],
+    ids=str,
+)
+def test_tolerance_for_more_levels(model, t, tol):
+    assert_meets_tol(fp.solve_grid(model, t, tol))
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "measurement", "t", "entropy", "squares"),
+    [
+        ("AI", "forced", 2, 0.543974, 4.61338),
+        ("AI", "born", 2, 0.322806, 10.6044),
+        ("BDI", "forced", 0.5, 0.53480, 5.2268),
+        ("BDI", "born", 0.5, 0.38236, 9.2087),
+    ],
+)
+def test_reference_values_to_their_last_digit(symmetry, measurement, t, entropy, squares):
+    solution = fp.solve_grid(fp.Model(symmetry, 2, measurement), t, 1e-6)
+    assert solution.entropy().mean == pytest.approx(entropy, abs=6e-6)
+    assert solution.expect(sum_of_squares).mean == pytest.approx(squares, abs=6e-5)
+
+
+@pytest.mark.parametrize("symmetry", ["AI", "BDI"])
+def test_three_levels_against_identities_and_langevin(symmetry, measurement):
+    model = fp.Model(symmetry, 3, measurement)
+    solution = fp.solve_grid(model, [early := identity_time(model, 1), 1], 1e-4)
+    for _, f, value in identities(model, early):
+        found = solution._at(early).expect(f)
+        assert abs(found.mean - value) < found.mean_error < 1e-3 * value
+    entropy = solution._at(1).entropy().mean
+    assert deviations(fp.solve_langevin(model, 1, 20_000, seed=1).entropy(), entropy) < SIGMAS
+    assert deviations(fp.solve_langevin(model, 1.1, 20_000, seed=1).entropy(), entropy) > SIGMAS
+
+
+def test_the_printed_bdi_diffusion_breaks_the_identities(altered):
+    """The preprint has ½Σ∂² where Σ∂² belongs."""
+    for model, holds in (
+        (fp.Model("BDI", 2, "forced"), True),
+        (altered("BDI", 2, "forced", a=1), False),
+    ):
+        solution = fp.solve_grid(model, 0.1, 1e-5)
+        for _, f, value in identities(model, 0.1):
+            misses = deviations(solution.expect(f), value)
+            assert misses < 1 if holds else misses > 100
+
+
+@pytest.mark.filterwarnings("ignore:the grid reached")
+@pytest.mark.parametrize("order", [4, 8])
+def test_order_of_convergence(symmetry, order):
+    model, spacings = fp.Model(symmetry, 2), np.array([0.2, 0.14, 0.1])
+    t = 0.5 / model.kappa
+    solutions = [fp.solve_grid(model, t, 1e-9, order=order, spacing=h) for h in spacings]
+    distances = [l1_distance(solution, t) for solution in solutions]
+    assert [solution.spacing[0] for solution in solutions] == list(spacings)
+    slope = np.polyfit(np.log(spacings), np.log(distances), 1)[0]
+    # For β = 1 the flux on a wall is itself a difference, which costs up to one order.
+    assert order - (model._definition.beta == 1) - 0.6 < slope < order + 0.6
+    assert all(s.error[0] > d for s, d in zip(solutions, distances, strict=True))
+
+
+@pytest.mark.parametrize(("n", "tol"), [(1, 1e-3), (2, 1e-3), (3, 1e-2)])
+def test_branch_weights_of_the_papers_first_figure(n, tol):
+    solution = fp.solve_grid(fp.Model("A", n, gamma=2), 600, tol)
+    assert_meets_tol(solution)
+    for level in range(n):  # it is negative in the branches l > level
+        rho = solution.level_density(np.linspace(-2500, 0, 2001), level=level)
+        weight = sum(comb(n, branch) for branch in range(level + 1, n + 1)) / 2**n
+        assert simpson(rho.density[0], x=rho.x) == pytest.approx(weight, abs=tol)
+
+
+def test_pdf_holds_at_and_beside_the_walls(symmetry):
+    model = fp.Model(symmetry, 2)
+    solution, low = fp.solve_grid(model, 0.4, 1e-6), np.linspace(0, 2, 9)[:, None]
+    z = np.stack(np.broadcast_arrays(low, low + np.array([1e-4, 0.03, 0.2])), -1)
+    np.testing.assert_allclose(solution.pdf(z, 0.4), true_pdf(model, z, 0.4), atol=1e-6)
+    assert solution.pdf([1, 1], 0.4) == solution.pdf([5, 1e30], 0.4) == 0
+    assert solution.pdf([2, 1], 0.4) == solution.pdf([1, 2], 0.4) > 0
+
+
+@pytest.mark.parametrize("symmetry", ["A", "D"])
+@pytest.mark.parametrize("t", [1e-4, 1, 300])
+def test_observables_lie_within_their_errors(symmetry, t):
+    model = fp.Model(symmetry, 3 if t < 10 else 1, "forced")
+    solution = fp.solve_grid(model, t, 1e-4)
+    for alpha in 0.5, 2, np.inf:
+        found = solution.entropy(alpha)
+        assert abs(found.mean - fp.exact.mean_entropy(model, t, alpha)) < found.mean_error < 3e-4
+    rho = solution.level_density()
+    assert (abs(rho.density - fp.exact.level_density(model, rho.x, t)) < rho.error).all()
+    assert rho.error.max() < 2e-3 * rho.density.max()
+
+
+@pytest.mark.parametrize("t", [0.3, 100])
+def test_marginals_variances_and_jumps_agree_with_langevin(symmetry, t):
+    model = fp.Model(symmetry, 2, "born" if t < 1 else "forced")
+    solution, run = fp.solve_grid(model, t, 1e-5), fp.solve_langevin(model, t, 30_000, 1, refine=2)
+    middle = np.median(run.z[..., 1])
+    for ask in (
+        lambda r: r.log_entropy(1),
+        lambda r: r.expect(lambda z: z[..., 0]),
+        lambda r: r.expect(lambda z: z[..., 1] > middle),
+        *[lambda r: r.entropy()] * (t < 1 or model._definition.mirror),
+    ):
+        grid, sampled = ask(solution), ask(run)
+        assert abs(grid.mean - sampled.mean) < SIGMAS * sampled.mean_error + grid.mean_error
+        assert abs(grid.var - sampled.var) < SIGMAS * sampled.var_error + grid.var_error
+        assert grid.mean_error < 0.05 * np.sqrt(grid.var)
+    for level in 0, 1:
+        rho, mean = (
+            solution.level_density(level=level),
+            solution.expect(lambda z, i=level: z[..., i]),
+        )
+        assert simpson(rho.x * rho.density[0], x=rho.x) == pytest.approx(mean.mean[0], rel=1e-4)
+
+
+def test_the_error_covers_a_jump_of_the_observable():
+    solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-8)
+    for edge in np.linspace(0, 3, 13):
+        found = solution.expect(lambda z, edge=edge: z[..., 0] > edge)
+        assert abs(found.mean - norm.sf(edge)) < 2 * found.mean_error < 0.02
+
+
+def test_a_mean_below_the_resolution_says_so():
+    model = fp.Model("A", 2)
+    solution, truth = fp.solve_grid(model, 100), fp.exact.mean_entropy(model, 100)
+    with pytest.warns(fp.AccuracyWarning, match="smaller than its error"):
+        found = solution.entropy()
+    assert found.mean_error > max(abs(found.mean), truth)
+    assert solution.expect(fp.entropy).mean_error > truth
+
+
+def test_a_missed_tolerance_is_reported_with_the_mass_as_it_came_out():
+    with pytest.warns(fp.AccuracyWarning, match="not tol = 1e-16: rounding"):
+        assert fp.solve_grid(fp.Model("A", 1), 1, 1e-16).error > 1e-16
+    with pytest.warns(fp.AccuracyWarning, match="lower spacing"):
+        rough = fp.solve_grid(fp.Model("A", 2), 2, order=4, spacing=0.7)
+    assert 1e-3 < abs(rough.mass - 1) <= rough.error
+    assert rough.negative_mass > 1e-6
+
+
+@pytest.mark.parametrize(("n", "tol"), [(5, 1e-2), (200, 1e-2), (10**6, 0.1), (4, 1e-12)])
+def test_what_cannot_fit_is_refused_with_its_size(n, tol):
+    with pytest.raises(ValueError, match=r"about \S+ GB of memory.*solve_langevin"):
+        fp.solve_grid(fp.Model("A", n), 1, tol)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("times", v) for v in (0, -1, [2, 1])]
+    + [("tol", v) for v in (0, np.nan, 1, "small")]
+    + [("order", 3), ("order", 22), ("spacing", 0), ("initial", [0, 1])],
+)
+def test_bad_arguments_are_named(name, value):
+    with pytest.raises((ValueError, TypeError), match=f"^{name} [^\n]+$"):
+        fp.solve_grid(**{"model": fp.Model("A", 2), "times": 1} | {name: value})
+
+
+def test_only_saved_times_can_be_asked_for():
+    solution = fp.solve_grid(fp.Model("A", 1), [0.3, 1])
+    assert solution.pdf([0], 0.1 + 0.2) > 0
+    with pytest.raises(ValueError, match=r"saved times \[0.3, 1.0\], got 0.5"):
+        solution.pdf([0], 0.5)

@@ -1,0 +1,73 @@
+"""The grid's compiled loops and rules against plain NumPy and SciPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.sparse import diags_array
+
+import fpsolve as fp
+from fpsolve.grid import stencils
+from fpsolve.grid.generator import generator, velocity
+from fpsolve.grid.krylov import evolve
+from fpsolve.grid.patch import Patch, Window
+from fpsolve.grid.solver import _scheme
+
+
+def random_patch(model):
+    scheme, window = _scheme(model, 4), Window.around(np.outer([-4, 6], np.ones(model.n)))
+    nodes = window.nodes(scheme.inside(window.mesh))
+    return Patch.aligned(scheme, 0.3, nodes, np.random.default_rng(1).normal(size=len(nodes)))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_generator_equals_its_numpy_twin(symmetry, measurement, n):
+    """The twin differentiates p and b·p on the whole space, with no folding of stencils."""
+    model = fp.Model(symmetry, n, measurement)
+    definition, patch = model._definition, random_patch(model)
+    box, h = patch.unfold(), patch.spacing
+    z = h * np.stack(np.broadcast_arrays(*box.window.mesh), -1)
+
+    def differentiate(values, direction, derivative):
+        weights = stencils.derivative_weights(derivative, 4) / h**derivative
+        return sum(
+            w * np.roll(values, (2 - j) * direction, range(n)) for j, w in enumerate(weights)
+        )
+
+    rate = definition.c / 2 * differentiate(box.values, np.ones(n, int), 2)
+    for i, axis in enumerate(np.eye(n, dtype=int)):
+        walls = sum(
+            z[..., i] + s * z[..., m] == 0
+            for m in range(n)
+            if m != i
+            for s in definition.wall_signs
+        )
+        with np.errstate(invalid="ignore"):
+            flux = velocity(model, z)[..., i] * box.values
+        flux = np.where(walls, (definition.beta == 1) * differentiate(box.values, axis, 1), flux)
+        rate += definition.a / 2 * differentiate(box.values, axis, 2) - differentiate(flux, axis, 1)
+    found = generator(model, patch, velocity(model, patch.z)) @ patch.values
+    np.testing.assert_allclose(found, rate[box.window.cells(patch.nodes)], atol=1e-11)
+
+
+def test_unfolding_has_the_symmetry_of_the_walls(symmetry):
+    model = fp.Model(symmetry, 3)
+    box, z = random_patch(model).unfold(), np.array([0.1, 0.35, 0.5])
+    for order in itertools.permutations(range(3)):
+        sign = np.linalg.det(np.eye(3)[list(order)]) ** int(model._definition.beta)
+        assert box.on(z[list(order), None]).item() == pytest.approx(sign * box.at(z[None])[0])
+
+
+def test_half_line_rules_are_of_high_order():
+    k = np.arange(-20, 400)
+    f = 0.1 * np.exp(-0.1 * k)
+    assert stencils.smooth_step(k, 6) @ f == pytest.approx(1, abs=1e-13)
+    assert stencils.gregory(k[k >= 0]) @ f[k >= 0] == pytest.approx(1, abs=1e-10)
+
+
+def test_krylov_steps_equal_the_matrix_exponential():
+    matrix = diags_array([150.0, -200.0, 50.0], offsets=[-1, 0, 1], shape=(200, 200)).tocsr()
+    p, durations = np.exp(-((np.arange(200) - 30) ** 2) / 20), np.array([1e-4, 0.3, 0.31, 1.0])
+    for s, found in zip(durations, evolve(matrix, p, durations, 1e-9), strict=True):
+        assert np.abs(found - expm(s * matrix.toarray()) @ p).sum() < 1e-9 * p.sum()

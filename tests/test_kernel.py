@@ -1,0 +1,102 @@
+"""The compiled Langevin kernel against plain NumPy."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+
+import fpsolve as fp
+from fpsolve.langevin import codegen, vectormath
+from fpsolve.symbolic import X
+
+
+def generators(states):
+    bits = [np.random.SFC64() for _ in states.T]
+    for generator, state in zip(bits, states.T, strict=True):
+        generator.state = generator.state | {"state": {"state": state.copy()}}
+    return bits
+
+
+def numpy_normals(bits, rows):
+    raw = np.array([generator.random_raw(rows) for generator in bits]).T
+    uniform = 1 - (raw >> 12) / 2**52
+    radius = np.sqrt(-2 * np.log(uniform[::2])) * np.where(raw[1::2] & 1, -1, 1)
+    angle = np.pi * (uniform[1::2] - 0.5)
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], 1).reshape(rows, -1)
+
+
+def numpy_step(model, z, h, noise):
+    definition = model._definition
+
+    def force(d):
+        return 2 / (np.tanh(d) + np.sqrt(np.tanh(d) ** 2 + 4 * h * (1 - np.tanh(d) ** 2)))
+
+    order = np.sign(np.subtract.outer(*[np.arange(model.n)] * 2))[..., None]
+    drift = (order * force(np.abs(z[:, None] - z))).sum(1)
+    if definition.mirror:
+        drift += (np.abs(order) * force(z[:, None] + z)).sum(1)
+    if model.measurement == "born":
+        drift += definition.a * np.tanh(z) + definition.c * np.tanh(z).sum(0)
+    z = z + drift * h + np.sqrt(definition.a * h) * noise[: model.n]
+    return model._fold((z + np.sqrt(definition.c * h) * noise[-1]).T).T
+
+
+@pytest.mark.parametrize("n", [1, 2, 7])
+def test_kernel_equals_its_numpy_twin(symmetry, measurement, n):
+    model, rng = fp.Model(symmetry, n, measurement), np.random.default_rng(1)
+    definition, steps = model._definition, np.array([1e-6, 1e-3, 0.02, 0.3])
+    scales = np.repeat([0, 1e-12, 1, 3000], 10)
+    z = np.ascontiguousarray(model._fold(rng.normal(size=(40, n)) * scales[:, None]).T)
+    states = rng.integers(2**64, size=(4, 40), dtype=np.uint64)
+    bits, expected, rows = generators(states), z, n + definition.c
+    for h in steps:
+        expected = numpy_step(model, expected, h, numpy_normals(bits, rows + rows % 2))
+    constants = float(definition.a), float(definition.c), model._born, definition.mirror
+    codegen.compiled_kernel(definition)(z[None], states[None], steps, 1, *constants)
+    np.testing.assert_allclose(z, expected, rtol=1e-11, atol=1e-11)
+
+
+def test_normals_are_normal():
+    states = np.random.default_rng(1).integers(2**64, size=(4, 100), dtype=np.uint64)
+    vectormath.add_normals(noise := np.zeros((20_000, 100)), states)
+    lanes = stats.kstest(noise, "norm", method="asymp").pvalue
+    assert stats.kstest(lanes, "uniform").pvalue > 1e-3
+    too_wide = stats.kstest(1.02 * noise, "norm", method="asymp").pvalue
+    assert stats.kstest(too_wide, "uniform").pvalue < 1e-3
+    assert abs(np.corrcoef(noise[::2].ravel(), noise[1::2].ravel())[0, 1]) < 4 / np.sqrt(1e6)
+
+
+def test_elementary_functions_are_accurate():
+    for x in [0, *np.geomspace(1e-300, 1e300, 99), *np.linspace(0.01, 22, 500)]:
+        assert vectormath.rise(x) == pytest.approx(-np.expm1(-2 * x), rel=1e-15, abs=0)
+        if x > 0:
+            assert vectormath.log(x) == pytest.approx(np.log(x), rel=1e-15)
+
+
+def test_step_force_is_the_exact_flow_of_a_lone_pair():
+    d, h = codegen.D, codegen.H
+    assert sp.simplify(d + 2 * h * codegen.step_force(1 / X) - sp.sqrt(d**2 + 4 * h)) == 0
+
+
+def test_the_cache_is_reused_and_is_optional(tmp_path):
+    script = (
+        "import sys, fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
+        "m = fp.Model(sys.argv[1], int(sys.argv[2])); fp.solve_langevin(m, 1, 8);"
+        "print(sum(compiled_kernel(m._definition).stats.cache_hits.values()))"
+    )
+
+    def start(folder, *arguments):
+        environment = os.environ | {"FPSOLVE_CACHE_DIR": str(folder)}
+        command = [sys.executable, "-c", script, *arguments]
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+    (tmp_path / "file").touch()
+    racing = [start(tmp_path, "A", "2"), start(tmp_path, "A", "2")]
+    unwritable = start(tmp_path / "file" / "cache", "A", "2")
+    assert all(process.communicate()[0] in ("0\n", "1\n") for process in racing)
+    assert unwritable.communicate()[0] == "0\n"
+    assert start(tmp_path, "BDI", "5").communicate()[0] == "1\n"
