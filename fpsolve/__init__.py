@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 from fpsolve._version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve import exact, plot
+    from fpsolve import exact, plot, theory
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.model import Model
     from fpsolve.renyi import entropy, log_entropy
-    from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments
+    from fpsolve.results import AccuracyWarning, Density, Ensemble, Exponents, Moments
 
 __all__ = [
     "AccuracyWarning",
     "Density",
     "Ensemble",
+    "Exponents",
     "Model",
     "Moments",
     "Solution",
@@ -32,14 +33,15 @@ __all__ = [
     "solve_grid",
     "solve_langevin",
     "step_bias",
+    "theory",
 ]
 
 # Imported on first use: SymPy, Numba and Matplotlib take a second that `--help` should not pay.
-_SUBMODULES = ("exact", "plot")
+_SUBMODULES = ("exact", "plot", "theory")
 _HOMES = {
     "model": ("Model",),
     "renyi": ("entropy", "log_entropy"),
-    "results": ("AccuracyWarning", "Density", "Ensemble", "Moments"),
+    "results": ("AccuracyWarning", "Density", "Ensemble", "Exponents", "Moments"),
     "grid": ("Solution", "solve_grid"),
     "langevin": ("StepBias", "solve_langevin", "step_bias"),
 }

@@ -87,13 +87,13 @@ def increasing(name: str, value: Any) -> Floats:
     return array
 
 
-def saved_time(times: Floats, t: Any) -> int:
+def saved_time(times: Floats, t: Any, name: str = "t") -> int:
     """The index of t among a result's times."""
-    if (wanted := reals("t", t)).size == 1:
+    if (wanted := reals(name, t)).size == 1:
         index = int(np.abs(times - wanted.item()).argmin())
         if math.isclose(times[index], wanted.item(), rel_tol=1e-12):
             return index
-    raise ValueError(f"t must be one of the saved times {brief(times)}, got {brief(t)}")
+    raise ValueError(f"{name} must be one of the saved times {brief(times)}, got {brief(t)}")
 
 
 def instance(name: str, value: Any, *kinds: type) -> None:

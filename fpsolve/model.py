@@ -50,7 +50,7 @@ class Model:
     @cached_property
     def symbolic(self) -> Equations:
         """The SymPy expressions: .z, .kappa, .mu, .nu, .drift and .diffusion."""
-        return Equations(self._definition, self.n, self._born, self.gamma)
+        return Equations(self._definition, self.n, self._born, sp.Rational(repr(self.gamma)))
 
     @cached_property
     def kappa(self) -> float:
@@ -82,6 +82,26 @@ class Model:
     @property
     def _born(self) -> bool:
         return self.measurement == "born"
+
+    @property
+    def _branches(self) -> int:
+        """At long times Born's feedback keeps any number of levels negative, if they can be."""
+        return self.n + 1 if self._born and not self._definition.mirror else 1
+
+    def _check_branch(self, branch: int | None) -> int:
+        if self._branches == 1:
+            if branch is not None:
+                raise ValueError(
+                    f"branch must be None, as only Born measurement in classes A and AI has "
+                    f"branches, got {_checks.brief(branch)}"
+                )
+            return 0
+        if branch is None:
+            raise ValueError(
+                f"branch must be the number of negative levels, from 0 to {self.n}, as Born "
+                f"measurement in class {self.symmetry} has {self._branches} branches, got None"
+            )
+        return _checks.integer("branch", branch, 0, self.n)
 
     @property
     def _caption(self) -> str:

@@ -24,7 +24,11 @@ def log_gap_density(r, s):
 
 
 def pdf(model, z, t):
-    """p of class AI or BDI at N = 2, for z inside the chamber."""
+    return np.exp(logpdf(model, z, t))
+
+
+def logpdf(model, z, t):
+    """ln p of class AI or BDI at N = 2, for z inside the chamber."""
     s = model.kappa * t
     gap, total = z[..., 1] - z[..., 0], z[..., 1] + z[..., 0]
     if model.symmetry == "AI":
@@ -34,4 +38,4 @@ def pdf(model, z, t):
         g, log_p = 2, np.log(4) + log_gap_density(gap, s) + log_gap_density(total, s)
     if model.measurement == "born":
         log_p = log_p + (np.logaddexp(z, -z) - np.log(2)).sum(-1) - 2 * g * model.gamma * t
-    return np.exp(log_p)
+    return log_p

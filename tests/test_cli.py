@@ -102,3 +102,19 @@ def test_values_are_rounded_to_their_errors():
     assert with_error(0.34449, 0.00123) == "0.3445 ± 0.0012"
     assert with_error(20299.976, 12.3) == "20300 ± 12"
     assert with_error(2.5168e-12, 3e-14) == "2.517e-12 ± 3.0e-14"
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--class D -n 2", "mu_1 = coth(z_1 - z_2) + coth(z_1 + z_2)"),
+        ("--class D -n 2", "p_F = (z_1**2 - z_2**2)*(sinh(z_1)**2 - sinh(z_2)**2)*exp(-2*s"),
+        ("--class bdi --latex", r"\frac{2 \gamma}{N} \sum_{n=1}^{N} \partial_n^2 p"),
+        ("--class AI --measurement forced", "no closed form"),
+        ("--class AI -n 1 --gamma 3", "s = 3*t/2"),
+        ("-n 1000", "kappa = gamma/1001"),
+    ],
+)
+def test_equations(capsys, flags, expected):
+    assert main(["equations", *flags.split()]) == 0
+    assert expected in capsys.readouterr().out

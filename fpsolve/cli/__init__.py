@@ -9,10 +9,11 @@ import typer
 
 from fpsolve._version import __version__
 from fpsolve.cli.compare import compare
+from fpsolve.cli.equations import equations
 from fpsolve.cli.solvers import exact, grid, langevin
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, langevin, grid, exact):
+for command in (compare, langevin, grid, exact, equations):
     app.command()(command)
 
 

@@ -137,9 +137,8 @@ def _polynomials(model: Model) -> tuple[list[int], list[np.ndarray]]:
     """The sources d and the exact coefficients of R_d, lowest power first."""
     terms: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(1, object))
     places: tuple[int, ...]
-    branches = range(model.n + 1) if model._born and not model._definition.mirror else [0]
-    for branch in branches:
-        weight = Fraction(comb(model.n, branch), 2**model.n if len(branches) > 1 else 1)
+    for branch in range(model._branches):
+        weight = Fraction(comb(model._branches - 1, branch), 2 ** (model._branches - 1))
         nodes = source(model, branch).tolist()
         for d in nodes:
             others = [e for e in nodes if e != d]

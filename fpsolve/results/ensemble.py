@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks, renyi
 from fpsolve._types import Floats, Observable
 from fpsolve.model import Model
-from fpsolve.results.estimates import Density, Moments
+from fpsolve.results.estimates import Density, Exponents, Moments
 from fpsolve.results.statistics import sample_moments
 
 _BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
@@ -76,6 +76,34 @@ class Ensemble:
         mean, error = np.stack([_bin_counts(spectra, edges) for spectra in z], axis=1)
         widths = np.diff(edges)
         return Density(edges[:-1] + widths / 2, mean / widths, error / widths, edges)
+
+    def lyapunov(self, branch: int | None = None, *, since: float | None = None) -> Exponents:
+        """Estimate η_n as the mean speed of each level, up to the last time.
+
+        Args:
+            branch: for Born measurement in classes A and AI, take the samples that end with this
+                many negative levels.
+            since: the saved time from which to measure. The default is t = 0, which leaves a bias
+                of order 1/t from the early motion; any time with κt ≫ 1 removes it.
+        """
+        negative, end = self.model._check_branch(branch), self.z[-1]
+        if since is None:
+            began, start = 0.0, self.settings.get("initial", 0.0)
+        else:
+            index = _checks.saved_time(self.times, since, "since")
+            began, start = self.times[index], self.z[index]
+        if began == self.times[-1]:
+            raise ValueError(f"since must be before the last time, got {began:g}")
+        members = ((end < 0).sum(-1) == negative) | (self.model._branches == 1)
+        if (count := int(members.sum())) < 2:
+            raise ValueError(f"branch {branch} must hold at least 2 samples, got {count}")
+        if not np.isfinite(end).all():
+            raise ValueError("Lyapunov exponents need finite levels, but some modes are pure")
+        speeds, weight = (end - start)[members] / (self.times[-1] - began), count / self.samples
+        error = speeds.std(0, ddof=1) / np.sqrt(count)
+        return Exponents(
+            speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
+        )
 
     def _at(self, t: float) -> "Ensemble":
         """The ensemble at one of its times."""

@@ -33,3 +33,16 @@ class Density:
     density: Floats
     error: Floats
     edges: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Exponents:
+    """Lyapunov exponents of one branch, of shape (n,), and that branch's share of the samples.
+
+    The errors are standard errors.
+    """
+
+    mean: Floats
+    mean_error: Floats
+    weight: float
+    weight_error: float

@@ -15,9 +15,9 @@ class Equations:
     """dz = drift dt + diffusion^(1/2) dW in SymPy. Nothing is expanded until it is asked for."""
 
     _definition: SymmetryClass
-    _n: int
+    _n: int | sp.Symbol  # a symbol serves only for display
     _born: bool
-    _gamma: float
+    _gamma: sp.Expr
 
     @cached_property
     def z(self) -> tuple[sp.Symbol, ...]:
@@ -26,8 +26,8 @@ class Equations:
 
     @cached_property
     def kappa(self) -> sp.Expr:
-        """The rate κ, with γ as the exact decimal that was typed."""
-        return self._definition.rate.subs({N: self._n, GAMMA: sp.Rational(repr(self._gamma))})
+        """The rate κ."""
+        return self._definition.rate.subs({N: self._n, GAMMA: self._gamma})
 
     @cached_property
     def mu(self) -> sp.ImmutableMatrix:
@@ -63,29 +63,29 @@ class Equations:
     def _nu(self, zn: sp.Expr, total: sp.Expr) -> sp.Expr:
         return self._definition.a * self._feedback(zn) + self._definition.c * total
 
-    def _displayed(self) -> dict[str, sp.Expr]:
+    @property
+    def _is_small(self) -> bool:
+        return isinstance(self._n, int) and self._n <= _LARGEST_DISPLAYED
+
+    def _displayed(self) -> list[tuple[sp.Symbol, sp.Expr]]:
         """μ, ν and D for display: term by term at small N, as sums otherwise."""
-        if self._n <= _LARGEST_DISPLAYED:
-            return {r"\mu": self.mu, r"\nu": self.nu, "D": self.diffusion}
-        n, m = sp.symbols("n m", integer=True)
+        if self._is_small:
+            names = sp.symbols(f"mu_1:{self._n + 1} nu_1:{self._n + 1} D")
+            return list(zip(names, [*self.mu, *self.nu, self.diffusion], strict=True))
+        n, m = sp.symbols("n n'", integer=True)
         z = sp.IndexedBase("z", real=True)
         pair = self._repulsion(z[n], z[m])
+        mu = sp.Sum(pair, (m, 1, n - 1)) + sp.Sum(pair, (m, n + 1, self._n))
         total = sp.Sum(self._feedback(z[m]), (m, 1, self._n)) if self._born else sp.S.Zero
-        tensor = self._definition.a * sp.KroneckerDelta(n, m) + self._definition.c
-        return {
-            r"\mu_n": sp.Sum(pair, (m, 1, n - 1)) + sp.Sum(pair, (m, n + 1, self._n)),
-            r"\nu_n": self._nu(z[n], total),
-            "D_{nm}": sp.Mul(self.kappa, tensor, evaluate=False),
-        }
+        tensor = self.kappa * (self._definition.a * sp.KroneckerDelta(n, m) + self._definition.c)
+        names = sp.symbols("mu_n nu_n D_nn'")
+        return list(zip(names, [mu, self._nu(z[n], total), tensor], strict=True))
 
     def _repr_latex_(self) -> str:
         rows = [rf"dz &= {sp.latex(self.kappa)}\,(\mu + \nu)\,dt + D^{{1/2}}\,dW"]
-        rows += [f"{name} &= {sp.latex(value)}" for name, value in self._displayed().items()]
+        rows += [f"{sp.latex(name)} &= {sp.latex(value)}" for name, value in self._displayed()]
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
     def __repr__(self) -> str:
-        rows = [f"dz = {self.kappa} (mu + nu) dt + D^(1/2) dW"]
-        for name, value in self._displayed().items():
-            plain = name.translate(str.maketrans("", "", "\\{}"))
-            rows.append(f"{plain} = {value.tolist() if value.is_Matrix else value}")
-        return "\n".join(rows)
+        rows = [f"{name} = {value}" for name, value in self._displayed()]
+        return "\n".join([f"dz = {self.kappa} (mu + nu) dt + D^(1/2) dW", *rows])

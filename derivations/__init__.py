@@ -1,0 +1,1 @@
+"""The paper's results, derived with SymPy. `python -m derivations` rewrites the pages."""

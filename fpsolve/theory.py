@@ -1,0 +1,128 @@
+"""Asymptotic results, for all four classes. derivations/ derives each of them."""
+
+from math import comb
+
+import mpmath
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from fpsolve import _checks, renyi
+from fpsolve._types import Floats
+from fpsolve.model import Model
+from fpsolve.symbolic import GAMMA, N
+
+__all__ = [
+    "branch_weights",
+    "entropy_decay_rate",
+    "entropy_variance",
+    "lyapunov",
+    "mean_entropy",
+    "purification_time",
+]
+
+
+def lyapunov(model: Model, branch: int | None = None) -> Floats:
+    """The exponents η_n = lim z_n/t, ascending. Valid at any N, for κt ≫ 1.
+
+    Under Born measurement classes A and AI have N + 1 branches, and `branch` = l, the number of
+    negative levels, picks one. Other models take no branch.
+    """
+    _checks.instance("model", model, Model)
+    negative = model._check_branch(branch)
+    # Far from the walls and from 0, coth and tanh are signs, and the drift is constant.
+    definition, n = model._definition, np.arange(1, model.n + 1)
+    mu = 2 * (n - 1) if definition.mirror else 2 * n - model.n - 1
+    signs = np.where(n > negative, 1, -1) * model._born
+    return model.kappa * (mu + definition.a * signs + definition.c * signs.sum())
+
+
+def branch_weights(model: Model) -> Floats:
+    """The probability of each branch l, from z = 0. Valid at any N, for κt ≫ 1.
+
+    It is C(N, l)/2^N under Born measurement in classes A and AI. Other models have one branch.
+    """
+    _checks.instance("model", model, Model)
+    count = model._branches - 1
+    return np.array([comb(count, negative) / 2**count for negative in range(count + 1)])
+
+
+def purification_time(model: Model) -> float:
+    """τ_P = 1/(2 min|η|): the typical entropy exp⟨ln S_α⟩ decays like e^(−t/τ_P).
+
+    Valid at any N, for α ≥ 1 and κt ≫ 1. It is inf where an exponent is zero: under forced
+    measurement, for Majoranas and for odd N. The mean decays more slowly: see `entropy_decay_rate`.
+    """
+    slowest = _slowest_exponent(model)
+    return 1 / (2 * slowest) if slowest else np.inf
+
+
+def entropy_decay_rate(model: Model, alpha: float = 2) -> float:
+    """−lim ln⟨S_α⟩/t. Valid at any N, for κt ≫ 1, up to a power of t in front of the exponential.
+
+    For α ≥ 1 it is η²/(2 D_nn), the rate of the rare trajectories whose slowest level stays near 0.
+    A rate of 0 means that ⟨S_α⟩ ∝ t^(−1/2).
+    """
+    eta, definition = _slowest_exponent(model), model._definition
+    diffusion = model.kappa * (definition.a + definition.c)
+    decay = 2 * min(renyi.check_alpha(alpha), 1)  # f_α ~ e^(−decay·|z|)
+    speed = max(0, eta - decay * diffusion)  # of that level, on the paths that carry the mean
+    return decay * speed + (speed - eta) ** 2 / (2 * diffusion)
+
+
+def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
+    """⟨S_α⟩ ≈ π²N (1 + 1/α)/(24γt) in A and AI, and a quarter of that in D and BDI.
+
+    Valid for 1/min(α, 1) ≪ γt ≪ N, and only to leading order: in class A at N = 200 and γt = 10 it
+    is 10% high. For A and D, `exact.mean_entropy` has no such limit.
+    """
+    _checks.instance("model", model, Model)
+    alpha, t = renyi.check_alpha(alpha), _checks.reals("t", t)
+    if (t <= 0).any():
+        raise ValueError(f"t must be > 0, got {t.min():g}")
+    definition = model._definition
+    kappa = float(sp.limit(definition.rate * N / GAMMA, N, sp.oo)) * model.gamma / model.n
+    integral = (
+        np.pi**2 / 12 * (1 + 1 / alpha) / len(definition.wall_signs)
+    )  # of f_α over the levels
+    return integral / (2 * kappa * t)
+
+
+def entropy_variance(model: Model, alpha: float = 2) -> float:
+    """The universal Var S_α, to ten digits. Valid for 1/min(α, 1) ≪ γt ≪ N, in both measurements.
+
+    It is ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²) in class A, times 2 in AI, ½ in D and 1 in BDI.
+    """
+    _checks.instance("model", model, Model)
+    alpha, definition = renyi.check_alpha(alpha), model._definition
+    # The trapezoidal rule in ln q converges exponentially. The digits are for f̃_α's cancellations.
+    step, scale = 0.2, min(alpha, 1)
+    logs = step * np.arange(int((np.log(scale) - 12) / step), int(16 / step))
+    with mpmath.workdps(60):
+        total = mpmath.fsum(
+            -(q**2) * mpmath.expm1(-mpmath.pi * q) * _transform(q, alpha) ** 2
+            for q in map(mpmath.exp, logs)
+        )
+        class_a = float(step * total / (2 * mpmath.pi**2))
+    return class_a * float(2 / definition.beta) / len(definition.wall_signs)
+
+
+def _transform(q: mpmath.mpf, alpha: float) -> mpmath.mpf:
+    """f̃_α(q) = ∫ f_α(z) e^(−iqz) dz."""
+    x = mpmath.pi * q / 2
+    if alpha == 1:
+        return mpmath.pi / q * (x / mpmath.tanh(x) - 1) / mpmath.sinh(x)
+    if alpha == np.inf:
+        return mpmath.pi / q * (1 / x - 1 / mpmath.sinh(x))
+    return (
+        mpmath.pi
+        / q
+        * (1 / mpmath.sinh(x / alpha) - alpha / mpmath.sinh(x))
+        / (mpmath.mpf(alpha) - 1)
+    )
+
+
+def _slowest_exponent(model: Model) -> float:
+    """min|η|, which is the same in every branch."""
+    _checks.instance("model", model, Model)
+    return float(np.abs(lyapunov(model, 0 if model._branches > 1 else None)).min())
