@@ -16,7 +16,7 @@ import numpy as np
 import fpsolve as fp
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
-from fpsolve.runner import run_ensemble
+from fpsolve.runner import Options, run_ensemble
 
 TIMES = [0.001, 0.3, 1, 3, 10, 30, 100, 1200]
 SPLIT = 4
@@ -24,14 +24,16 @@ RARE = 5  # S_2 is carried by rare trajectories when its deviation exceeds this 
 
 
 def coupled_spectra(model, t, samples):
-    times, start = np.array([float(t)]), np.zeros(model.n)
+    times = np.array([float(t)])
     legs = plan_steps(model, times, None, 1)
-    coarse = LangevinSampler(model, legs, start, draws=SPLIT)
-    fine = LangevinSampler(model, [leg.split(SPLIT) for leg in legs], start)
-    spectra = [
-        run_ensemble(s, model, times, samples, 1, None, False, "")[0] for s in (coarse, fine)
-    ]
-    return *spectra, len(legs[0])
+    coarse, fine = (
+        run_ensemble(sampler, model, times, samples, "coupled", {}, Options(1, progress=False)).z[0]
+        for sampler in (
+            LangevinSampler(model, legs, draws=SPLIT),
+            LangevinSampler(model, [leg.split(SPLIT) for leg in legs]),
+        )
+    )
+    return coarse, fine, len(legs[0])
 
 
 def bias(coarse, fine, unit):

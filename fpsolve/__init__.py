@@ -10,17 +10,29 @@ from fpsolve._version import __version__
 
 if TYPE_CHECKING:
     from fpsolve import exact, plot, theory
+    from fpsolve.circuit import Lattice, simulate_circuit
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
+    from fpsolve.loading import load
     from fpsolve.model import Model
     from fpsolve.renyi import entropy, log_entropy
-    from fpsolve.results import AccuracyWarning, Density, Ensemble, Exponents, Moments
+    from fpsolve.results import (
+        AccuracyWarning,
+        Density,
+        Ensemble,
+        Exponents,
+        Histogram,
+        Moments,
+        merge,
+    )
 
 __all__ = [
     "AccuracyWarning",
     "Density",
     "Ensemble",
     "Exponents",
+    "Histogram",
+    "Lattice",
     "Model",
     "Moments",
     "Solution",
@@ -28,8 +40,11 @@ __all__ = [
     "__version__",
     "entropy",
     "exact",
+    "load",
     "log_entropy",
+    "merge",
     "plot",
+    "simulate_circuit",
     "solve_grid",
     "solve_langevin",
     "step_bias",
@@ -41,9 +56,19 @@ _SUBMODULES = ("exact", "plot", "theory")
 _HOMES = {
     "model": ("Model",),
     "renyi": ("entropy", "log_entropy"),
-    "results": ("AccuracyWarning", "Density", "Ensemble", "Exponents", "Moments"),
+    "results": (
+        "AccuracyWarning",
+        "Density",
+        "Ensemble",
+        "Exponents",
+        "Histogram",
+        "Moments",
+        "merge",
+    ),
     "grid": ("Solution", "solve_grid"),
     "langevin": ("StepBias", "solve_langevin", "step_bias"),
+    "circuit": ("Lattice", "simulate_circuit"),
+    "loading": ("load",),
 }
 
 if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name

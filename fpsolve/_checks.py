@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from fpsolve._types import Floats, Observable
+from fpsolve._types import Floats
 
 # A container's memory limit under cgroups v2 and v1. psutil sees only the host.
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -45,6 +45,10 @@ def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) 
     if not (minimum <= value <= maximum and value < math.inf and value == int(value)):
         raise ValueError(f"{name} must be an integer {span}, got {brief(value)}")
     return int(value)
+
+
+def number(name: str, value: Any) -> float:
+    return float(_scalar(name, value, "a number"))
 
 
 def positive(name: str, value: Any, *, finite: bool = True) -> float:
@@ -114,17 +118,23 @@ def writable(name: str, path: Path) -> None:
         raise ValueError(message) from None
 
 
-def evaluate(name: str, f: Observable, z: Floats) -> Floats:
-    """Call a user's function on spectra, and insist on one finite number for each."""
+def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
+    """Call a user's function on spectra, and insist on one finite number for each.
+
+    Where the user did not choose z, a sound formula may give inf · 0. If `lenient`, that is 0.
+    """
     if not callable(f):
         raise TypeError(f"{name} must be a function of z, got {brief(f)}")
-    values = np.asarray(f(z))
+    with np.errstate(all="ignore") if lenient else nullcontext():
+        values = np.asarray(f(z))
     if values.shape != z.shape[:-1]:
         raise ValueError(
             f"{name} must return one number per spectrum, shape {z.shape[:-1]} for z of shape "
             f"{z.shape}, got shape {values.shape}"
         )
-    return reals(f"the result of {name}", values * 1.0 if values.dtype == bool else values)
+    if values.dtype.kind in "bf":
+        values = np.where(np.isfinite(values), values, 0.0) if lenient else values * 1.0
+    return reals(f"the result of {name}", values)
 
 
 def available_memory() -> int:

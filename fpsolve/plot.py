@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fpsolve import _checks
+from fpsolve import theory as laws
+from fpsolve._types import Floats
 from fpsolve.grid import Solution
 from fpsolve.model import Model
-from fpsolve.results import Ensemble
+from fpsolve.results import Density, Ensemble, Moments
 
-__all__ = ["joint_density", "level_density"]
+__all__ = ["entropy", "entropy_variance", "joint_density", "level_density", "paths"]
 
 _POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "linewidth": 0.8}
 _MAP: dict[str, Any] = {"rasterized": True}
@@ -37,17 +39,17 @@ def level_density(
     _checks.instance("result", result, Ensemble, Solution)
     ax = ax or _new_axes()
     for time in result.times if t is None else [t]:
-        moment = result._at(time)
-        rho = moment.level_density(level=level)
-        x, density, error = rho.x, rho.density[0], rho.error[0]
-        options: dict[str, Any] = {"label": f"$t$ = {moment.times[0]:g}"} | style
+        i = _checks.saved_time(result.times, time)
+        if level is None and (kept := _kept_levels(result)):
+            x, density, error = kept.x, kept.density[i], kept.error[i]
+        else:
+            rho = result._at(time).level_density(level=level)
+            x, density, error = rho.x, rho.density[0], rho.error[0]
+        options: dict[str, Any] = {"label": f"$t$ = {result.times[i]:.4g}"} | style
         if isinstance(result, Ensemble):
             ax.errorbar(x, density, error, **_POINTS | options)
         else:
-            (line,) = ax.plot(x, density, **options)
-            ax.fill_between(
-                x, density - error, density + error, color=line.get_color(), alpha=0.3, lw=0
-            )
+            _band(ax, x, density, error, options)
     _label_density(ax, result.model)
     return ax
 
@@ -71,6 +73,99 @@ def joint_density(
     mesh = ax.pcolormesh(*axes, p, **_MAP | style)
     ax.figure.colorbar(mesh, ax=ax, label="$p(z_1, z_2)$")
     ax.set(xlabel="$z_1$", ylabel="$z_2$", title=f"{solution.model._caption}, $t$ = {t:g}")
+    return ax
+
+
+def entropy(
+    result: Ensemble | Solution,
+    alpha: float = 2,
+    *,
+    theory: bool = True,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """⟨S_α⟩ against time in its error band. A streamed run must have kept it as "S_2" or the like.
+
+    With `theory`, dashed lines show the laws over the times where they hold: the 1/t law, and the
+    slope of the final decay, drawn through the first such point.
+    """
+    found, ax = _entropy(result, alpha), ax or _new_axes()
+    model, t = result.model, result.times
+    _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
+    if theory and result.settings.get("protocol") != "projective":
+        if (early := (model.gamma * t >= 1) & (model.kappa * t <= 0.5)).sum() > 1:
+            fine = np.geomspace(*t[early][[0, -1]])
+            _law(ax, fine, laws.mean_entropy(model, fine, alpha), "$1/t$ law", "--")
+        if (late := model.kappa * t >= 2).sum() > 1:
+            fine, rate = np.geomspace(*t[late][[0, -1]]), laws.entropy_decay_rate(model, alpha)
+            decay = np.exp(-rate * (fine - fine[0])) * np.sqrt(fine[0] / fine)
+            _law(ax, fine, found.mean[late][0] * decay, "final decay", ":")
+    if (found.mean > 0).any():
+        ax.set_yscale("log", nonpositive="clip")
+    return _label_against_time(ax, result, r"$\langle S_\alpha \rangle$")
+
+
+def entropy_variance(
+    result: Ensemble | Solution,
+    alpha: float = 2,
+    *,
+    theory: bool = True,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Var S_α against time in its error band, and with `theory` its universal value."""
+    found, ax, t = _entropy(result, alpha), ax or _new_axes(), result.times
+    _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
+    if theory:
+        universal = np.full(2, laws.entropy_variance(result.model, alpha))
+        _law(ax, t[[0, -1]], universal, r"universal, $1 \ll \gamma t \ll N$", "--")
+    return _label_against_time(ax, result, r"Var $S_\alpha$")
+
+
+def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """z_n(t) at the saved times, for the first `samples` trajectories, in one colour each."""
+    _checks.instance("run", run, Ensemble)
+    z, ax = run.z[:, : _checks.integer("samples", samples, 1, run.samples)], ax or _new_axes()
+    for sample in range(z.shape[1]):
+        options: dict[str, Any] = {"color": f"C{sample}", "linewidth": 0.8} | style
+        ax.plot(run.times, z[:, sample], **options)
+    ax.set(xlabel="$t$", ylabel="$z_n$", title=run.model._caption)
+    return ax
+
+
+def _entropy(result: Ensemble | Solution, alpha: float) -> Moments:
+    _checks.instance("result", result, Ensemble, Solution)
+    if isinstance(result, Ensemble) and (name := f"S_{alpha:g}") in result.kept:
+        return result[name]
+    return result.entropy(alpha)
+
+
+def _kept_levels(result: Ensemble | Solution) -> Density | None:
+    """A streamed run's histogram of the levels themselves."""
+    if not isinstance(result, Ensemble):
+        return None
+    return next(
+        (result[name] for name, kept in result._kept.items() if "fingerprint" not in kept), None
+    )
+
+
+def _band(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> None:
+    dots: dict[str, Any] = {"marker": "."} if len(x) < 20 else {}
+    (line,) = ax.plot(x, y, **dots | style)
+    ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
+
+
+def _law(ax: Axes, t: Floats, y: Floats, label: str, dashes: str) -> None:
+    repeated = label in ax.get_legend_handles_labels()[1]
+    ax.plot(t, y, f"k{dashes}", linewidth=1, label=None if repeated else label)
+
+
+def _label_against_time(ax: Axes, result: Ensemble | Solution, label: str) -> Axes:
+    t = result.times
+    if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
+        ax.set_xscale("log")
+    ax.set(xlabel="$t$", ylabel=label, title=result.model._caption)
+    ax.legend()
     return ax
 
 

@@ -3,8 +3,10 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
-from fpsolve.cli import main
+from fpsolve.cli import app, main
+from fpsolve.cli.options import parse_times
 from fpsolve.cli.tables import with_error
 from fpsolve.symbolic import CLASSES, X
 
@@ -83,6 +85,13 @@ def test_grid_fails_when_it_misses_its_tolerance(capsys):
         "grid -n 5",
         "exact --class AI",
         "solve",
+        "langevin --samples 1e12 --stream --out missing/run.npz",
+        "langevin --out .",
+        "langevin --time 1:2",
+        "langevin --time log:0:1:5",
+        "circuit --time 0.5",
+        "circuit --lattice big",
+        "show missing.npz",
     ],
 )
 def test_bad_input_gets_one_line_and_no_work(capsys, tmp_path, command):
@@ -118,3 +127,35 @@ def test_values_are_rounded_to_their_errors():
 def test_equations(capsys, flags, expected):
     assert main(["equations", *flags.split()]) == 0
     assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "circuit -n 4 --lattice 2x2 --periodic --gamma 0.1 --time log:1:20:9 --initial thermal",
+        "circuit --class D -n 3 --protocol projective --rate 0.1 --time 0:4:5 --stream",
+        "langevin -n 3 --time 0:2:5 --samples 1e3 --stream",
+        "grid --time 0.5:2:4",
+    ],
+)
+def test_show_repeats_what_a_command_saved(capsys, tmp_path, command):
+    seed = [] if command.startswith("grid") else ["--seed", "1"]
+    assert main([*command.split(), *seed, "--out", "run.npz", "--table", "first.csv"]) == 0
+    table = capsys.readouterr().out.split("Result saved")[0]
+    assert main(["show", "run.npz", "--table", "second.csv", "--plot", "run.png"]) == 0
+    assert table in capsys.readouterr().out
+    assert (tmp_path / "first.csv").read_bytes() == (tmp_path / "second.csv").read_bytes()
+    assert (tmp_path / "run.png").exists()
+
+
+def test_ranges_of_times():
+    assert parse_times("0:1:3") == parse_times("0, 0.5 1") == [0, 0.5, 1]
+    assert parse_times("log:1:100:3") == pytest.approx([1, 10, 100])
+    assert parse_times("log:1:4:9", step=1) == [1, 2, 3, 4]
+
+
+def test_every_command_has_an_example_that_parses(capsys):
+    for name, command in typer.main.get_command(app).commands.items():
+        example = command.help.split("Example: fpsolve ")[1].split()
+        assert example[0] == name
+        command.make_context(name, example[1:])

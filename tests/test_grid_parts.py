@@ -11,12 +11,11 @@ import fpsolve as fp
 from fpsolve.grid import stencils
 from fpsolve.grid.generator import generator, velocity
 from fpsolve.grid.krylov import evolve
-from fpsolve.grid.patch import Patch, Window
-from fpsolve.grid.solver import _scheme
+from fpsolve.grid.patch import Patch, Scheme, Window
 
 
 def random_patch(model):
-    scheme, window = _scheme(model, 4), Window.around(np.outer([-4, 6], np.ones(model.n)))
+    scheme, window = Scheme.of(model, 4), Window.around(np.outer([-4, 6], np.ones(model.n)))
     nodes = window.nodes(scheme.inside(window.mesh))
     return Patch.aligned(scheme, 0.3, nodes, np.random.default_rng(1).normal(size=len(nodes)))
 

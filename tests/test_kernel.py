@@ -11,6 +11,7 @@ from scipy import stats
 
 import fpsolve as fp
 from fpsolve.langevin import codegen, vectormath
+from fpsolve.langevin.kernel import NEAR
 from fpsolve.symbolic import X
 
 
@@ -32,13 +33,16 @@ def numpy_normals(bits, rows):
 def numpy_step(model, z, h, noise):
     definition = model._definition
 
-    def force(d):
-        return 2 / (np.tanh(d) + np.sqrt(np.tanh(d) ** 2 + 4 * h * (1 - np.tanh(d) ** 2)))
+    def force(d, near):
+        w = np.tanh(d)
+        return np.where(
+            near, 2 / (w + np.sqrt(w**2 + 4 * h * (1 - w**2))), w / (w**2 + h * (1 - w**2))
+        )
 
-    order = np.sign(np.subtract.outer(*[np.arange(model.n)] * 2))[..., None]
-    drift = (order * force(np.abs(z[:, None] - z))).sum(1)
+    i, j = np.indices((model.n, model.n))[..., None]
+    drift = (np.sign(i - j) * force(np.abs(z[:, None] - z), abs(i - j) <= NEAR)).sum(1)
     if definition.mirror:
-        drift += (np.abs(order) * force(z[:, None] + z)).sum(1)
+        drift += ((i != j) * force(z[:, None] + z, i + j <= NEAR)).sum(1)
     if model.measurement == "born":
         drift += definition.a * np.tanh(z) + definition.c * np.tanh(z).sum(0)
     z = z + drift * h + np.sqrt(definition.a * h) * noise[: model.n]
@@ -79,7 +83,9 @@ def test_elementary_functions_are_accurate():
 
 def test_step_force_is_the_exact_flow_of_a_lone_pair():
     d, h = codegen.D, codegen.H
-    assert sp.simplify(d + 2 * h * codegen.step_force(1 / X) - sp.sqrt(d**2 + 4 * h)) == 0
+    near, far = codegen.step_forces(1 / X)
+    assert sp.simplify(d + 2 * h * near - sp.sqrt(d**2 + 4 * h)) == 0
+    assert sp.series(near - far, h, 0, 2).removeO() == 0
 
 
 def test_the_cache_is_reused_and_is_optional(tmp_path):

@@ -10,7 +10,7 @@ import fpsolve as fp
 from fpsolve.compare.reference import identities, identity_time
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import Leg, plan_steps
-from fpsolve.runner import run_ensemble
+from fpsolve.runner import Options, run_ensemble
 from helpers import SIGMAS, deviations, sum_of_squares
 
 
@@ -57,8 +57,8 @@ def test_born_branch_weights(symmetry):
 def coarse_run(model, t, counts, samples, draws=1):
     """Steps far longer than the default ones: 8 that grow like k², each split `counts` ways."""
     leg = Leg(np.diff(model.kappa * t * np.linspace(0, 1, 9) ** 2), np.full(8, counts))
-    sampler = LangevinSampler(model, [leg], np.zeros(model.n), draws)
-    return run_ensemble(sampler, model, np.array([t]), samples, 1, None, False, "")[0]
+    sampler = LangevinSampler(model, [leg], draws)
+    return run_ensemble(sampler, model, np.array([t]), samples, "coarse", {}, Options(1)).z[0]
 
 
 @pytest.mark.parametrize(("symmetry", "t", "limit"), [("A", 2, 92 / 9), ("AI", 2, 10.60437)])

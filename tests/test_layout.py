@@ -12,7 +12,7 @@ LAYERS = [
     {"results"},
     {"runner"},
     SOLVERS,
-    {"plot", "compare"},
+    {"plot", "compare", "loading"},
     {"cli"},
 ]
 

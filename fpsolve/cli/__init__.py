@@ -9,11 +9,12 @@ import typer
 
 from fpsolve._version import __version__
 from fpsolve.cli.compare import compare
+from fpsolve.cli.densities import exact, grid, show
 from fpsolve.cli.equations import equations
-from fpsolve.cli.solvers import exact, grid, langevin
+from fpsolve.cli.sampling import circuit, langevin
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, langevin, grid, exact, equations):
+for command in (compare, langevin, grid, exact, circuit, equations, show):
     app.command()(command)
 
 

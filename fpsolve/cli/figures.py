@@ -1,6 +1,8 @@
 """The figures that the commands save."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,8 @@ from fpsolve.compare import Results
 from fpsolve.exact.sources import outer_edge
 from fpsolve.grid import Solution
 from fpsolve.model import Model
-from fpsolve.results import Ensemble
+from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments
+from fpsolve.results.result import Result
 
 _EXACT_CURVE_UP_TO = 32  # levels; beyond, it takes longer than all the rest
 
@@ -26,14 +29,40 @@ def check_path(path: Path) -> None:
     _checks.writable("--plot", path)
 
 
-def save_result(result: Ensemble | Solution, path: Path) -> None:
-    with_map = isinstance(result, Solution) and result.model.n == 2
-    figure, axes = _panels(1 + with_map)
-    for t in _a_few(result.times):
-        plot.level_density(result, t, ax=axes[0])
-    if isinstance(result, Solution) and with_map:
-        plot.joint_density(result, ax=axes[1])
+def save_result(result: Result, alpha: float, path: Path) -> None:
+    """One panel for each thing that the result can show."""
+    assert isinstance(result, Ensemble | Solution)
+    tallies = result._tallies if isinstance(result, Ensemble) else {}
+    kept = {name: tally.estimate() for name, tally in tallies.items()}
+    panels: list[Callable[..., object]] = []
+    if not kept or plot._kept_levels(result):
+        panels.append(partial(_draw_densities, result))
+    if isinstance(result, Solution) and result.model.n == 2:
+        panels.append(partial(plot.joint_density, result))
+    if len(result.times) > 2 and (not kept or f"S_{alpha:g}" in kept):
+        panels += [partial(draw, result, alpha) for draw in (plot.entropy, plot.entropy_variance)]
+    elif not panels or len(result.times) > 2:
+        panels += [partial(_draw_kept, result, *item) for item in list(kept.items())[:3]]
+    figure, axes = _panels(len(panels))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the table has given them
+        for draw, ax in zip(panels, axes, strict=True):
+            draw(ax=ax)
     _save(figure, path)
+
+
+def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
+    for t in _a_few(result.times[result.times > 0] if result.times[-1] > 0 else result.times):
+        plot.level_density(result, t, ax=ax)
+
+
+def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
+    if isinstance(found, Moments):
+        ax.errorbar(result.times, found.mean, found.mean_error, fmt="o-", markersize=3)
+    else:
+        ax.errorbar(found.x, found.density[-1], found.error[-1], fmt="o", markersize=3)
+    ax.set(xlabel="$t$" if isinstance(found, Moments) else "value", title=result.model._caption)
+    ax.set_ylabel(name, parse_math=False)
 
 
 def save_exact(model: Model, times: Sequence[float], path: Path) -> None:
@@ -74,8 +103,9 @@ def _a_few(times: Sequence[float] | Floats) -> list[float]:
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(5.5 * count, 4), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+    rows, columns = (2, 2) if count == 4 else (1, count)
+    figure = Figure(figsize=(5.5 * columns, 4 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
 def _save(figure: Figure, path: Path) -> None:

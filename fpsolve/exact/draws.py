@@ -1,6 +1,7 @@
 """Exact draws: p is the spectrum of a Gaussian matrix plus a diagonal source s·d, with s = κt."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from fpsolve.exact.scope import solvable
 from fpsolve.exact.sources import source
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.runner import resolve_seed, run_ensemble
+from fpsolve.results.archive import PathLike
+from fpsolve.results.kept import Keep
+from fpsolve.runner import Options, run_ensemble
 
 
 def sample(
@@ -23,19 +26,22 @@ def sample(
     *,
     workers: int | None = None,
     progress: bool | None = None,
+    keep: Keep | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
 ) -> Ensemble:
     """Independent draws from p_F or p_B at one time t ≥ 0, with no time stepping.
 
-    `seed`, `workers` and `progress` are as in `solve_langevin`.
+    The other arguments are as in `solve_langevin`.
     """
     equivalent = solvable(model)
     times = model._check_times(t, "t")
     if len(times) > 1:
         raise ValueError(f"t must be one time, as exact draws form no paths, got {len(times)}")
-    samples, seed = _checks.integer("samples", samples), resolve_seed(seed)
+    samples = _checks.integer("samples", samples)
     sampler = _MatrixSampler(equivalent, equivalent.kappa * times[0])
-    z = run_ensemble(sampler, model, times, samples, seed, workers, progress, "Exact draws")
-    return Ensemble(model, times, z, seed, "exact", {})
+    options = Options(seed, workers, progress, keep, checkpoint, executor)
+    return run_ensemble(sampler, model, times, samples, "exact", {}, options)
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,14 @@ class _MatrixSampler:
     def workspace(self) -> int:
         return 128 * self.chunk_size * self.model.n**2
 
-    def fill(self, out: Floats, rows: slice, rng: np.random.Generator, advance: Advance) -> None:
+    def prepare(self) -> None:
+        pass
+
+    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
         draw = _draw_d if self.model._definition.mirror else _draw_a
-        out[0] = draw(self.model, self.s, out.shape[1], rng)
+        z = draw(self.model, self.s, len(start), rng)
         advance(1)
+        return z[None]
 
 
 def _draw_a(model: Model, s: float, count: int, rng: np.random.Generator) -> Floats:

@@ -81,7 +81,9 @@ class InitialDensity:
             if (beside := patch.nodes[:, level + 1] - patch.nodes[:, level] == 1).any():
                 z = patch.z[beside]
                 z[:, level : level + 2] += np.array([0.5, -0.5]) * (1 - 1e-12) * patch.spacing
-                values[beside] += share * self._evaluate(z, lenient=True)
+                values[beside] += share * _checks.evaluate(
+                    "initial", self.function, z, lenient=True
+                )
         return replace(patch, values=values)
 
     def check_mass(self, patch: Patch, tol: float) -> None:
@@ -103,21 +105,11 @@ class InitialDensity:
         corners = self.corners.clip(0) if self.scheme.mirror else self.corners
         window = Window.around(corners / spacing)
         nodes = window.nodes(self.scheme.inside(window.mesh))
-        p = self._evaluate(spacing * nodes, lenient=searching)
+        p = _checks.evaluate("initial", self.function, spacing * nodes, lenient=searching)
         # Small negative values pass, as the tails of an earlier solution have them.
         if not searching and -p[p < 0].sum() >= 0.01 * p.sum():
             raise ValueError(f"initial must be a density ≥ 0, got {p.min():g}")
         return Patch.aligned(self.scheme, spacing, nodes, p)
-
-    def _evaluate(self, z: Floats, lenient: bool) -> Floats:
-        """Far outside its support or on a wall, a sound formula may give inf · 0 for 0."""
-
-        def function(z: Floats) -> Floats:
-            p = np.asarray(self.function(z))
-            return np.where(np.isfinite(p), p, 0) if lenient and p.dtype.kind == "f" else p
-
-        with np.errstate(all="ignore"):
-            return _checks.evaluate("initial", function, z)
 
 
 @cache

@@ -1,27 +1,15 @@
 """The compiled loops over lattice points."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
 
-Function = TypeVar("Function", bound=Callable)
 Indices = NDArray[np.int32]
 
 
-def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to cache
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def interpolate(box: Floats, shape: Ints, first: Ints, weights: Floats) -> Floats:
     """Σ box[first + j] Π_i weights[i, j_i] for each point. Cells beyond the box count as 0."""
     points, n, width = weights.shape
@@ -48,7 +36,7 @@ def interpolate(box: Floats, shape: Ints, first: Ints, weights: Floats) -> Float
     return values
 
 
-@_compiled
+@compiled
 def assemble(
     nodes: Ints,
     number: Indices,

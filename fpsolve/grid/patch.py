@@ -10,6 +10,7 @@ from fpsolve import _checks
 from fpsolve._types import Floats, Ints, Mask
 from fpsolve.grid import loops
 from fpsolve.grid.stencils import interpolation_matrix, interpolation_weights
+from fpsolve.model import Model
 
 TOO_LARGE = "raise tol, or use solve_langevin"
 BYTES_PER_CELL = 32  # a box and the temporaries made from it
@@ -22,6 +23,14 @@ class Scheme:
     mirror: bool
     parity: int  # (−1)^β
     order: int
+
+    @classmethod
+    def of(cls, model: Model, order: int | None) -> "Scheme":
+        if order is None:
+            order = 16 if model.n < 4 else 12
+        if (order := _checks.integer("order", order, 2, 20)) % 2:
+            raise ValueError(f"order must be even, as the differences are central, got {order}")
+        return cls(model._definition.mirror, int((-1) ** model._definition.beta), order)
 
     @property
     def reach(self) -> int:

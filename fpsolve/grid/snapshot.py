@@ -8,8 +8,9 @@ import numpy as np
 
 from fpsolve._types import Floats
 from fpsolve.grid.integrals import Rule, chamber_rule, line_rule, marginal, total_mass
-from fpsolve.grid.patch import Box, Patch, Window
+from fpsolve.grid.patch import Box, Patch, Scheme, Window
 from fpsolve.grid.stencils import interpolation_matrix
+from fpsolve.results import archive
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,28 @@ class Snapshot:
 
     patches: list[Patch]
     trimmed: float  # the mass that was cut off the tails so far
+
+    def pack(self, prefix: str) -> archive.Arrays:
+        parts = {
+            "trimmed": np.array(self.trimmed),
+            "spacing": np.array([patch.spacing for patch in self.patches]),
+            "offset": np.array([patch.offset for patch in self.patches]),
+            "size": np.array([len(patch.nodes) for patch in self.patches]),
+            "nodes": np.concatenate([patch.nodes for patch in self.patches]),
+            "values": np.concatenate([patch.values for patch in self.patches]),
+        }
+        return {f"{prefix}_{name}": array for name, array in parts.items()}
+
+    @classmethod
+    def unpack(cls, arrays: archive.Arrays, prefix: str, scheme: Scheme, n: int) -> "Snapshot":
+        def part(name: str, *shape: int, kind: str = "f") -> np.ndarray:
+            return archive.shaped(arrays, f"{prefix}_{name}", *shape, kind=kind)
+
+        ends = np.cumsum(part("size", -1, kind="i"))
+        nodes = np.split(part("nodes", ends[-1], n, kind="i"), ends[:-1])
+        values = np.split(part("values", ends[-1]), ends[:-1])
+        columns = zip(part("spacing", -1), nodes, values, part("offset", -1, n), strict=True)
+        return cls([Patch(scheme, *column) for column in columns], float(part("trimmed")))
 
     @property
     def spacing(self) -> float:

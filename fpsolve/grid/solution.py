@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks, renyi
 from fpsolve._types import Floats, Observable
 from fpsolve.grid.moments import Estimator, any_moments, entropy_moments
+from fpsolve.grid.patch import Scheme
 from fpsolve.grid.snapshot import Snapshot
 from fpsolve.model import Model
-from fpsolve.results import AccuracyWarning, Density, Moments
+from fpsolve.results import AccuracyWarning, Density, Moments, archive
+from fpsolve.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Result):
     """The density p(z, t) at each saved time.
 
     Moments are ratios ∫ f p / ∫ p. Nothing else is normalised, and nothing is clipped.
@@ -27,10 +29,9 @@ class Solution:
         tol: the L1 error that was asked for.
         error: an estimate of the L1 distance from the true density, on the high side.
         mass: ∫ p over the chamber.
+        settings: the `order`, the fixed `spacing` if any, and whether `initial` was given.
     """
 
-    model: Model
-    times: Floats
     tol: float
     error: Floats
     mass: Floats
@@ -50,7 +51,7 @@ class Solution:
     @property
     def order(self) -> int:
         """The order of the finite differences."""
-        return self._fine[0].patches[0].scheme.order
+        return self.settings["order"]
 
     def pdf(self, z: ArrayLike, t: float) -> Floats:
         """p at spectra of shape (..., n), for a saved time t. It is normalised on the chamber.
@@ -133,6 +134,39 @@ class Solution:
             errors = np.abs(new.values - old.values) + typical + new.unseen + rounding
             rows.append([*new.values, *errors])
         return Moments(*np.array(rows).T)
+
+    def _header(self) -> archive.Header:
+        return super()._header() | {"kind": "solution", "tol": self.tol, "settings": self.settings}
+
+    def _arrays(self) -> archive.Arrays:
+        arrays = {"error": self.error, "mass": self.mass}
+        for name, snapshots in ("fine", self._fine), ("coarse", self._coarse):
+            for i, snapshot in enumerate(snapshots):
+                arrays |= snapshot.pack(f"{name}{i}")
+        return arrays
+
+    @classmethod
+    def _restore(cls, model: Model, header: archive.Header, arrays: archive.Arrays) -> "Solution":
+        times, settings = model._check_times(arrays["times"]), header["settings"]
+        scheme = Scheme.of(model, settings["order"])
+        fine, coarse = (
+            [Snapshot.unpack(arrays, f"{name}{i}", scheme, model.n) for i in range(len(times))]
+            for name in ("fine", "coarse")
+        )
+        error, mass = (archive.shaped(arrays, key, len(times)) for key in ("error", "mass"))
+        tol, version = float(header["tol"]), header["fpsolve"]
+        return cls(model, times, tol, error, mass, fine, coarse, settings=settings, version=version)
+
+    def _summary(self) -> str:
+        return f"grid of order {self.order}, tol {self.tol:g}"
+
+    def _diagnostics(self) -> dict[str, list[str]]:
+        columns = {
+            "L1 error": self.error,
+            "mass − 1": self.mass - 1,
+            "negative mass": self.negative_mass,
+        }
+        return {name: [f"{value:.1e}" for value in values] for name, values in columns.items()}
 
     def __repr__(self) -> str:
         return (

@@ -61,7 +61,7 @@ def solve_grid(
     if initial is not None and not callable(initial):
         raise TypeError(f"initial must be a density, a function of z, got {_checks.brief(initial)}")
     spacing = None if spacing is None else _checks.positive("spacing", spacing)
-    ladder = _ladder(_scheme(model, order), tol, spacing)
+    ladder = _ladder(Scheme.of(model, order), tol, spacing)
     check_size(model, times, ladder[1])
     with single_blas_thread():
         solution, obstacle = _climb(model, times, tol, ladder, initial, progress)
@@ -72,13 +72,6 @@ def solve_grid(
             stacklevel=2,
         )
     return solution
-
-
-def _scheme(model: Model, order: int | None) -> Scheme:
-    order = (16 if model.n < 4 else 12) if order is None else _checks.integer("order", order, 2, 20)
-    if order % 2:
-        raise ValueError(f"order must be even, as the differences are central, got {order}")
-    return Scheme(model._definition.mirror, int((-1) ** model._definition.beta), order)
 
 
 def _ladder(scheme: Scheme, tol: float, spacing: float | None) -> list[Settings]:
@@ -100,6 +93,7 @@ def _climb(
 ) -> tuple[Solution, str]:
     """The first solution that meets tol, or else the last one and what stood in the way."""
     s, scheme = model.kappa * times, ladder[0].scheme
+    recorded = {"order": scheme.order, "spacing": ladder[1].spacing, "initial": initial is not None}
     density = None
     if initial is not None:
         density = InitialDensity.locate(initial, scheme, model.n, ladder[1].cut / 100)
@@ -117,9 +111,8 @@ def _climb(
 
     def compare(fine: list[Snapshot], coarse: list[Snapshot]) -> Solution:
         mass, distance = np.transpose(list(map(Snapshot.mass_and_distance, fine, coarse)))
-        return Solution(
-            model, times, tol, np.maximum(distance, np.abs(mass - 1)), mass, fine, coarse
-        )
+        error = np.maximum(distance, np.abs(mass - 1))
+        return Solution(model, times, tol, error, mass, fine, coarse, settings=recorded)
 
     coarse = solve(ladder[0])
     solution = compare(solve(ladder[1]), coarse)

@@ -9,8 +9,8 @@ from fpsolve._types import Floats, Observable
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.results import Ensemble
-from fpsolve.results.statistics import sample_moments
-from fpsolve.runner import run_ensemble
+from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
+from fpsolve.runner import Options, run_ensemble
 
 _SPLIT = 4
 
@@ -46,7 +46,7 @@ def step_bias(
     _checks.instance("run", run, Ensemble)
     if run.method != "langevin":
         raise ValueError(f"run must come from solve_langevin, got {run.method} samples")
-    _checks.evaluate("f", f, run.z[-1, :2].copy())
+    _checks.evaluate("f", f, np.arange(1.0, run.model.n + 1)[None], lenient=True)
     if samples is None:
         samples = max(100, run.samples // 5)
     samples = _checks.integer("samples", samples, minimum=2)
@@ -56,14 +56,15 @@ def step_bias(
     legs = plan_steps(model, times, run.settings["dt"], run.settings["refine"])
 
     def observe(sampler: LangevinSampler) -> Floats:
-        z = run_ensemble(sampler, model, times, samples, run.seed, workers, progress, "Step bias")
-        return np.array([_checks.evaluate("f", f, spectra) for spectra in z])
+        options = Options(run.seed, workers, progress)
+        pilot = run_ensemble(sampler, model, times, samples, "pilot", {"initial": start}, options)
+        return evaluate_at_each_time("f", f, pilot.z)
 
-    coarse = observe(LangevinSampler(model, legs, start, draws=_SPLIT))
-    fine = observe(LangevinSampler(model, [leg.split(_SPLIT) for leg in legs], start))
+    coarse = observe(LangevinSampler(model, legs, draws=_SPLIT))
+    fine = observe(LangevinSampler(model, [leg.split(_SPLIT) for leg in legs]))
     to_zero_step = _SPLIT / (_SPLIT - 1)  # at weak order 1
-    mean = sample_moments(to_zero_step * (coarse - fine), times)
-    var = sample_moments(to_zero_step * (_spread(coarse) - _spread(fine)), times)
+    mean = MomentTally.of(to_zero_step * (coarse - fine)).estimate()
+    var = MomentTally.of(to_zero_step * (_spread(coarse) - _spread(fine))).estimate()
     return StepBias(mean.mean, var.mean, mean.mean_error, var.mean_error)
 
 

@@ -35,8 +35,13 @@ from fpsolve.langevin.vectormath import inlined
 
 
 @inlined
-def force(d, p, h):
-    return {force}
+def near(d, p, h):
+    return {near}
+
+
+@inlined
+def far(d, p, h):
+    return {far}
 
 
 @inlined
@@ -44,7 +49,7 @@ def feedback(d, p):
     return {feedback}
 
 
-inner = build_kernel(force, feedback)
+inner = build_kernel(near, far, feedback)
 
 
 @njit(nogil=True, cache=CACHE)
@@ -60,17 +65,19 @@ def compiled_kernel(definition: SymmetryClass) -> Kernel:
         return _compile(definition.force, definition.feedback)
 
 
-def step_force(force: sp.Expr) -> sp.Expr:
-    """A wall's force F(d), averaged over a step h: 2F / (1 + √(1 − 4hF′)).
+def step_forces(force: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """A wall's force F(d), averaged over a step h: 2F / (1 + √(1 − 4hF′)), and F / (1 − hF′).
 
-    This is F half-way through the step of a lone pair, ḋ = 2F, with 1/F taken as linear in d. It
-    is that pair's exact flow for F = 1/d, is finite on the wall, and equals F where F is flat.
+    The first is F half-way through the step of a lone pair, ḋ = 2F, with 1/F taken as linear in d.
+    It is that pair's exact flow for F = 1/d. The second agrees with it to first order in h. Both
+    are finite on the wall, and equal F where F is flat.
     """
     top, bottom = sp.fraction(_in_terms_of_p(force))
     if bottom.subs({D: 1, P: 1 - sp.exp(-2)}) < 0:
         top, bottom = -top, -bottom
     slope = sp.cancel(bottom**2 * _in_terms_of_p(force.diff(X)))
-    return 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * H * slope))
+    near = 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * H * slope))
+    return near, top * bottom / (bottom**2 - H * slope)
 
 
 def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:
@@ -81,9 +88,8 @@ def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:
 
 @cache
 def _compile(force: sp.Expr, feedback: sp.Expr) -> Kernel:
-    source = _MODULE.format(
-        force=sp.pycode(step_force(force)), feedback=sp.pycode(_in_terms_of_p(feedback))
-    )
+    near, far, pull = map(sp.pycode, [*step_forces(force), _in_terms_of_p(feedback)])
+    source = _MODULE.format(near=near, far=far, feedback=pull)
     # Numba does not notice changes in the functions that a cached one calls; the name must.
     digest = hashlib.sha256(source.encode())
     for file in ("kernel.py", "vectormath.py"):

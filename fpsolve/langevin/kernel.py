@@ -18,10 +18,16 @@ from fpsolve.langevin.vectormath import Streams, add_normals, compiled, rise
 Kernel = Callable[[Floats, Streams, Floats, int, float, float, bool, bool], None]
 
 
-def build_kernel(
-    force: Callable[[float, float, float], float], feedback: Callable[[float, float], float]
-) -> Kernel:
-    """The kernel for a wall's force(d, p, h), averaged over a step h, and for feedback(|z|, p)."""
+Force = Callable[[float, float, float], float]
+
+NEAR = 3  # walls between levels up to this many places apart, mirror images included, are near
+
+
+def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], float]) -> Kernel:
+    """The kernel for feedback(|z|, p) and for a wall's force(d, p, h), averaged over a step h.
+
+    The force comes in two forms that agree unless d² ~ h: `far` saves a square root.
+    """
 
     @compiled
     def add_repulsion(drift: Floats, z: Floats, gaps: Floats, p: Floats, h: float) -> None:
@@ -36,7 +42,8 @@ def build_kernel(
             for j in range(i + 1, n):
                 for lane in range(lanes):
                     p[lane] += (1 - p[lane]) * gaps[j - 1, lane]
-                    push = force(z[j, lane] - z[i, lane], p[lane], h)
+                    wall = z[j, lane] - z[i, lane], p[lane], h
+                    push = near(*wall) if j - i <= NEAR else far(*wall)
                     drift[i, lane] -= push
                     drift[j, lane] += push
 
@@ -48,7 +55,8 @@ def build_kernel(
             for j in range(i + 1, n):
                 for lane in range(lanes):
                     p = heights[i, lane] + (1 - heights[i, lane]) * heights[j, lane]
-                    push = force(z[i, lane] + z[j, lane], p, h)
+                    wall = z[i, lane] + z[j, lane], p, h
+                    push = near(*wall) if i + j <= NEAR else far(*wall)
                     drift[i, lane] += push
                     drift[j, lane] += push
 

@@ -18,7 +18,6 @@ _WORK_PER_CALL = 2**25  # pair forces between checks for Ctrl-C, about 50 ms
 class LangevinSampler:
     model: Model
     legs: list[Leg]
-    initial: Floats  # shape (n,) or (samples, n), in the chamber
     draws: int = 1  # per step; see the kernel
 
     @property
@@ -30,24 +29,26 @@ class LangevinSampler:
     def workspace(self) -> int:
         return 8 * 8 * self.chunk_size * self.model.n
 
-    def fill(self, out: Floats, rows: slice, rng: np.random.Generator, advance: Advance) -> None:
+    def prepare(self) -> None:
+        compiled_kernel(self.model._definition)
+
+    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
         model, definition = self.model, self.model._definition
         kernel = compiled_kernel(definition)
         constants = (float(definition.a), float(definition.c), model._born, definition.mirror)
-        count, n = out.shape[1:]
+        count, n = start.shape
         lanes = min(_LANES, -(-count // 8) * 8)
         padded = -(-count // lanes) * lanes
-        start = np.zeros((padded, n))
-        start[:count] = self.initial[rows] if self.initial.ndim == 2 else self.initial
-        z = _into_lanes(start, lanes)
+        z = _into_lanes(np.pad(start, [(0, padded - count), (0, 0)]), lanes)
         streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
         batch = 1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws)
-        total = sum(map(len, self.legs))
+        total, out = sum(map(len, self.legs)), np.empty((len(self.legs), count, n))
         for leg, spectra in zip(self.legs, out, strict=True):
             for steps in leg.batches(batch):
                 kernel(z, streams, steps, self.draws, *constants)
                 advance(len(steps) / total)
             spectra[:] = z.mT.reshape(padded, n)[:count]
+        return out
 
 
 def _into_lanes(rows: np.ndarray, lanes: int) -> np.ndarray:

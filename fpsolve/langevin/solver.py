@@ -1,15 +1,17 @@
 """The Langevin solver's entry point."""
 
-import numpy as np
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
-from fpsolve._types import Floats
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.runner import resolve_seed, run_ensemble
+from fpsolve.results.archive import PathLike
+from fpsolve.results.kept import Keep
+from fpsolve.runner import Options, initial_spectra, run_ensemble
 
 MAX_LEVELS = 10_000
 
@@ -25,6 +27,9 @@ def solve_langevin(
     initial: ArrayLike | None = None,
     workers: int | None = None,
     progress: bool | None = None,
+    keep: Keep | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
 ) -> Ensemble:
     """Integrate dz = b dt + D^(1/2) dW for independent trajectories.
 
@@ -43,7 +48,12 @@ def solve_langevin(
         initial: the spectrum at t = 0, of shape (n,), or one per sample, of shape (samples, n).
             Levels may be equal and in any order. The default is z = 0.
         workers: the number of threads. The default is one per core.
-        progress: whether to show a progress bar. The default is to show it on a terminal.
+        progress: whether to show a progress bar. The default is where a person is watching.
+        keep: keep only these observables, so that memory is flat in `samples`. It maps names to
+            functions of z, or to `Histogram`s; `run[name]` then gives their statistics.
+        checkpoint: a directory for finished samples. The same call resumes from it, to the same
+            result as an unbroken run.
+        executor: a Dask client or a concurrent.futures executor, to run on instead of threads.
     """
     _checks.instance("model", model, Model)
     if model.n > MAX_LEVELS:
@@ -52,24 +62,12 @@ def solve_langevin(
             f"got n = {model.n}"
         )
     times = model._check_times(times)
-    samples, seed = _checks.integer("samples", samples), resolve_seed(seed)
+    samples, refine = _checks.integer("samples", samples), _checks.integer("refine", refine)
     dt = None if dt is None else _checks.positive("dt", dt)
-    refine = _checks.integer("refine", refine)
-    start = _initial_spectra(model, initial, samples)
+    start = model._fold(initial_spectra(model, initial, samples, finite=True))
     legs = plan_steps(model, times, dt, refine)
-    sampler = LangevinSampler(model, legs, start)
-    z = run_ensemble(sampler, model, times, samples, seed, workers, progress, "Langevin")
     settings = {"dt": dt, "refine": refine, "initial": start, "steps": sum(map(len, legs))}
-    return Ensemble(model, times, z, seed, "langevin", settings)
-
-
-def _initial_spectra(model: Model, initial: ArrayLike | None, samples: int) -> Floats:
-    if initial is None:
-        return np.broadcast_to(0.0, model.n)
-    z = _checks.reals("initial", initial)
-    if z.shape not in [(model.n,), (samples, model.n)]:
-        raise ValueError(
-            f"initial must have shape ({model.n},) or (samples, n) = ({samples}, {model.n}), "
-            f"got shape {z.shape}"
-        )
-    return model._fold(z)
+    options = Options(seed, workers, progress, keep, checkpoint, executor)
+    return run_ensemble(
+        LangevinSampler(model, legs), model, times, samples, "langevin", settings, options
+    )

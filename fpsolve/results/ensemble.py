@@ -10,56 +10,98 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks, renyi
 from fpsolve._types import Floats, Observable
 from fpsolve.model import Model
+from fpsolve.results import archive
 from fpsolve.results.estimates import Density, Exponents, Moments
-from fpsolve.results.statistics import sample_moments
-
-_BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
+from fpsolve.results.kept import pack_tallies, unpack_tallies
+from fpsolve.results.result import Result
+from fpsolve.results.tallies import (
+    Histogram,
+    HistogramTally,
+    MomentTally,
+    Tallies,
+    blocks,
+    evaluate_at_each_time,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(Result):
     """Independent samples of the spectrum at each saved time.
+
+    A run with `keep=` has no spectra. It answers `run[name]` for each name in `run.kept` instead.
 
     Attributes:
         model: the model that was sampled.
         times: shape (times,).
-        z: shape (times, samples, n), each spectrum ascending.
-        seed: the seed that reproduces the run, whether given or drawn.
-        method: "langevin" or "exact".
+        samples: their number.
+        seeds: the seed of the run, whether given or drawn; or of each run that was merged.
+        method: "langevin", "circuit" or "exact".
         settings: the method's other settings.
     """
 
-    model: Model
-    times: Floats
-    z: Floats
-    seed: int
+    samples: int
+    seeds: tuple[int, ...]
     method: str
-    settings: Mapping[str, Any]
+    _z: Floats | None
+    _kept: archive.Header  # describes each tally
+    _tallies: Tallies
 
     @property
-    def samples(self) -> int:
-        return self.z.shape[1]
+    def z(self) -> Floats:
+        """The spectra, of shape (times, samples, n), each ascending."""
+        if self._z is None:
+            raise ValueError(
+                f"this run kept no spectra, only {', '.join(map(repr, self.kept))}: "
+                f"ask for run[{self.kept[0]!r}], or run it without keep="
+            )
+        return self._z
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces the run; the first one, if runs were merged."""
+        return self.seeds[0]
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """The names that `keep=` gave."""
+        return tuple(self._kept)
+
+    def __getitem__(self, name: str) -> Any:
+        """The `Moments` of a kept function, or the `Density` of a kept `Histogram`."""
+        if name not in self._tallies:
+            raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
+        if isinstance(tally := self._tallies[name], MomentTally):
+            tally.warn_of_few_samples(name, self.times)
+        return tally.estimate()
 
     def expect(self, f: Observable) -> Moments:
         """Mean and variance of f, which maps spectra (..., n) to numbers (...)."""
-        # f gets a copy, so that it cannot change the samples.
-        rows = (_checks.evaluate("f", f, z.copy()) for z in self.z)
-        return sample_moments(rows, self.times, "f")
+        tally = MomentTally.of(evaluate_at_each_time("f", f, self.z))
+        tally.warn_of_few_samples("f", self.times)
+        return tally.estimate()
 
     def entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of the Rényi entropy S_α."""
-        alpha = renyi.check_alpha(alpha)
-        rows = (_log_entropy(z, alpha) for z in self.z)
-        return sample_moments(rows, self.times, f"S_{alpha:g}", logarithmic=True)
+        tally = MomentTally.of_logs(self._log_entropies(alpha))
+        tally.warn_of_few_samples(
+            f"S_{alpha:g}", self.times, ", or log_entropy for a typical value"
+        )
+        return tally.estimate()
 
     def log_entropy(self, alpha: float = 2) -> Moments:
-        """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy."""
-        alpha = renyi.check_alpha(alpha)
-        rows = (_log_entropy(z, alpha) for z in self.z)
-        return sample_moments(rows, self.times, f"ln S_{alpha:g}")
+        """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy.
+
+        If some states are pure, the mean is −inf, and the variance and the errors are inf.
+        """
+        pure = np.isinf(logs := self._log_entropies(alpha)).any(-1)
+        tally = MomentTally.of(np.where(pure[:, None], 0, logs))
+        tally.warn_of_few_samples(f"ln S_{alpha:g}", self.times)
+        found = tally.estimate()
+        spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
+        return Moments(np.where(pure, -np.inf, found.mean), *spreads)
 
     def level_density(self, bins: int | ArrayLike = 60, *, level: int | None = None) -> Density:
-        """A histogram of ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n.
+        """A histogram of ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n less any pure modes.
 
         Args:
             bins: a number of equal bins that span all samples, or the bins' edges.
@@ -69,13 +111,10 @@ class Ensemble:
         if level is not None:
             z = z[..., [_checks.integer("level", level, -self.model.n, self.model.n - 1)]]
         if np.ndim(bins) == 0:
-            low = 0 if self.model._definition.mirror else z.min()
-            edges = np.histogram_bin_edges([], _checks.integer("bins", bins), (low, z.max()))
-        elif len(edges := _checks.increasing("bins", bins)) < 2:
-            raise ValueError(f"bins must hold at least two edges, got {_checks.brief(bins)}")
-        mean, error = np.stack([_bin_counts(spectra, edges) for spectra in z], axis=1)
-        widths = np.diff(edges)
-        return Density(edges[:-1] + widths / 2, mean / widths, error / widths, edges)
+            finite = z if np.isfinite(z).all() else np.append(z[np.isfinite(z)], 0)
+            span = 0 if self.model._definition.mirror else finite.min(), finite.max()
+            bins = np.histogram_bin_edges([], _checks.integer("bins", bins), span)
+        return HistogramTally.of(z, Histogram(_checks.increasing("bins", bins)).edges).estimate()
 
     def lyapunov(self, branch: int | None = None, *, since: float | None = None) -> Exponents:
         """Estimate η_n as the mean speed of each level, up to the last time.
@@ -88,7 +127,7 @@ class Ensemble:
         """
         negative, end = self.model._check_branch(branch), self.z[-1]
         if since is None:
-            began, start = 0.0, self.settings.get("initial", 0.0)
+            began, start = 0.0, self.model._fold(np.atleast_1d(self.settings.get("initial", 0.0)))
         else:
             index = _checks.saved_time(self.times, since, "since")
             began, start = self.times[index], self.z[index]
@@ -105,39 +144,53 @@ class Ensemble:
             speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
         )
 
-    def _at(self, t: float) -> "Ensemble":
-        """The ensemble at one of its times."""
-        i = _checks.saved_time(self.times, t)
-        return replace(self, times=self.times[i : i + 1], z=self.z[i : i + 1])
-
-    def __repr__(self) -> str:
-        return (
-            f"<Ensemble of {self.samples} {self.method} samples of {self.model} "
-            f"at times {_checks.brief(self.times)}, seed {self.seed}>"
+    def _log_entropies(self, alpha: float) -> Floats:
+        return np.array(
+            [np.concatenate([renyi.log_entropy(b, alpha) for b in blocks(z)]) for z in self.z]
         )
 
+    def _at(self, t: float) -> "Ensemble":
+        """The spectra at one of the times."""
+        i = _checks.saved_time(self.times, t)
+        return replace(self, times=self.times[i : i + 1], _z=self.z[i : i + 1])
 
-def _blocks(z: Floats) -> list[Floats]:
-    return np.array_split(z, min(len(z), 1 + z.size // _BLOCK))
+    def _default_table(self) -> Mapping[str, Moments | Density]:
+        return {name: self[name] for name in self.kept} or super()._default_table()
 
+    def _header(self) -> archive.Header:
+        return super()._header() | {
+            "kind": "ensemble",
+            "method": self.method,
+            "samples": self.samples,
+            "seeds": list(self.seeds),
+            "settings": {key: value for key, value in self.settings.items() if key != "initial"},
+            "kept": self._kept,
+        }
 
-def _log_entropy(z: Floats, alpha: float) -> Floats:
-    return np.concatenate([renyi.log_entropy(block, alpha) for block in _blocks(z)])
+    def _arrays(self) -> archive.Arrays:
+        arrays = {"z": self._z, "initial": self.settings.get("initial")}
+        return {k: v for k, v in arrays.items() if v is not None} | pack_tallies(self._tallies)
 
+    @classmethod
+    def _restore(cls, model: Model, header: archive.Header, arrays: archive.Arrays) -> "Ensemble":
+        times, samples, kept = (
+            model._check_times(arrays["times"]),
+            header["samples"],
+            header["kept"],
+        )
+        settings = header["settings"] | {key: arrays[key] for key in arrays.keys() & {"initial"}}
+        z = None if kept else archive.shaped(arrays, "z", len(times), samples, model.n)
+        run = samples, tuple(header["seeds"]), header["method"]
+        tallies = unpack_tallies(kept, arrays, len(times))
+        return cls(
+            model, times, *run, z, kept, tallies, settings=settings, version=header["fpsolve"]
+        )
 
-def _bin_counts(z: Floats, edges: Floats) -> Floats:
-    """Mean and standard error of the number of levels that a spectrum has in each bin.
+    def _summary(self) -> str:
+        more = f" and {len(self.seeds) - 1} more" * (len(self.seeds) > 1)
+        return f"{self.samples} {self.method} samples, seed {self.seed}{more}"
 
-    Levels repel, so the counts are not Poissonian: the error comes from their own variance.
-    """
-    slots = len(edges) + 1  # the first and the last catch what lies outside
-    total, squares = np.zeros((2, slots))
-    for block in _blocks(z):
-        slot = np.searchsorted(edges, block, side="right") - (block == edges[-1])
-        cells, counts = np.unique(slot + slots * np.arange(len(block))[:, None], return_counts=True)
-        total += np.bincount(cells % slots, counts, slots)
-        squares += np.bincount(cells % slots, counts**2, slots)
-    mean = total / len(z)
-    with np.errstate(invalid="ignore"):  # one sample has no error
-        error = np.sqrt((squares / len(z) - mean**2) / (len(z) - 1))
-    return np.array([mean, error])[:, 1:-1]
+    def __repr__(self) -> str:
+        kept = f", keeping {_checks.brief(list(self.kept))}" if self.kept else ""
+        times = _checks.brief(self.times)
+        return f"<Ensemble of {self.model} at times {times}: {self._summary()}{kept}>"

@@ -28,6 +28,7 @@ class SymmetryClass:
     c: int
     g: sp.Expr  # p_B = exp(−gNγt) Π cosh z_n · p_F
     mirror: bool  # Majoranas: the levels come in pairs ±z_n
+    time_reversal: bool  # of the circuit: SO(N) for U(N), and SO(N) × SO(N) for SO(2N)
     force: sp.Expr = sp.coth(X)  # noqa: RUF009  (odd in X, with a simple pole at 0)
     feedback: sp.Expr = sp.tanh(X)  # noqa: RUF009  (odd in X)
 
@@ -48,10 +49,14 @@ class SymmetryClass:
 
 
 CLASSES = {
-    "A": SymmetryClass("A", "AIII", GAMMA / (N + 1), a=1, c=1, g=sp.S.Half, mirror=False),
-    "AI": SymmetryClass("AI", "BDI", GAMMA / (N + 2), a=2, c=1, g=sp.S.Half, mirror=False),
-    "D": SymmetryClass("D", "DIII", 4 * GAMMA / (2 * N - 1), a=1, c=0, g=sp.S(2), mirror=True),
-    "BDI": SymmetryClass("BDI", "D", 2 * GAMMA / N, a=2, c=0, g=sp.S(2), mirror=True),
+    entry.name: entry
+    for entry in (
+        # name, transport name, κ, a, c, g, mirror, time reversal
+        SymmetryClass("A", "AIII", GAMMA / (N + 1), 1, 1, sp.S.Half, False, False),
+        SymmetryClass("AI", "BDI", GAMMA / (N + 2), 2, 1, sp.S.Half, False, True),
+        SymmetryClass("D", "DIII", 4 * GAMMA / (2 * N - 1), 1, 0, sp.S(2), True, False),
+        SymmetryClass("BDI", "D", 2 * GAMMA / N, 2, 0, sp.S(2), True, True),
+    )
 }
 
 

@@ -1,0 +1,139 @@
+"""Linear algebra on M = X·diag(e^d), whose scales d may span any range.
+
+X is well conditioned and d is kept as a logarithm, so every singular value keeps its relative
+precision. Only M M† matters, so a unitary factor on the right is dropped. The arrays hold X's
+columns as rows. A scale of ±PURE stands for ±∞.
+"""
+
+import math
+
+import numpy as np
+
+from fpsolve._jit import compiled
+from fpsolve._types import Floats
+
+PURE = 2.0**40
+
+
+@compiled
+def absorb(columns: np.ndarray, scales: Floats, boosts: Floats, floor: float) -> bool:
+    """M ← diag(e^boosts)·M in place, with X well conditioned again.
+
+    Elimination with rook pivoting gives L·diag(e^d)·U with bounded L and U. Then U = T·unitary with
+    T lower triangular, and diag(e^d)·T = T′·diag(e^d) with T′ bounded because d descends.
+    Entries up to `floor` count as 0. Returns False, and changes nothing, if projectors
+    annihilate the state.
+    """
+    n = len(scales)
+    a, own, boost, order = columns.copy(), scales.copy(), boosts.copy(), np.arange(n)
+    lower, upper, d = np.zeros_like(a), np.zeros_like(a), np.empty(n)
+    for k in range(n):
+        column, site = _pivot(a, own, boost, k, floor)
+        if abs(a[column, site]) <= floor or own[column] * boost[site] < -(PURE**2) / 4:
+            return False
+        own[k], own[column] = own[column], own[k]
+        boost[k], boost[site] = boost[site], boost[k]
+        order[k], order[site] = order[site], order[k]
+        for i in range(n):
+            a[k, i], a[column, i] = a[column, i], a[k, i]
+            upper[i, k], upper[i, column] = upper[i, column], upper[i, k]
+        for j in range(k, n):
+            a[j, k], a[j, site] = a[j, site], a[j, k]
+        pivot = a[k, k]
+        d[k] = own[k] + boost[k] + math.log(abs(pivot))
+        for i in range(k, n):
+            if abs(a[k, i]) > floor or i == k:
+                lower[k, order[i]] = a[k, i] / pivot * math.exp(min(boost[i] - boost[k], 700))
+            if abs(a[i, k]) > floor or i == k:
+                upper[k, i] = a[i, k] / abs(pivot) * math.exp(min(own[i] - own[k], 700))
+        for j in range(k + 1, n):
+            _subtract(a[j, k + 1 :], a[j, k] / pivot, a[k, k + 1 :])
+    descending = np.argsort(-d)
+    d, triangle = d[descending], np.linalg.qr(upper[descending].T)[1]  # its transpose is T
+    for j in range(n):
+        for i in range(j + 1, n):
+            triangle[j, i] *= math.exp(d[i] - d[j])
+    product = np.ascontiguousarray(triangle) @ lower[descending]
+    for j in range(n):
+        columns[j] = product[j]
+        scale = d[j] + _normalise(columns[j])
+        scales[j] = math.copysign(PURE, scale) if abs(scale) > PURE / 2 else scale
+    return True
+
+
+@compiled
+def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
+    """By one-sided Jacobi rotations, which keep small values accurate next to large ones."""
+    n, x, d = len(scales), columns.copy(), scales.copy()
+    for j in range(n):
+        d[j] += _normalise(x[j])
+    for _ in range(60):
+        order, largest = np.argsort(-d), 0.0
+        for first in range(n):
+            for second in range(first + 1, n):
+                i, j = order[first], order[second]
+                i, j = (i, j) if d[i] >= d[j] else (j, i)
+                overlap = _dot(x[i], x[j])
+                size = abs(overlap)
+                largest = max(largest, size)
+                if size < 1e-13:
+                    continue
+                ratio = math.exp(2 * max(d[j] - d[i], -100))  # of the squared lengths
+                tangent = 2 / (1 - ratio + math.sqrt((1 - ratio) ** 2 + 4 * ratio * size**2))
+                into_j, into_i = tangent * overlap, tangent * ratio * np.conj(overlap)
+                for k in range(n):
+                    x[i, k], x[j, k] = x[i, k] + into_i * x[j, k], x[j, k] - into_j * x[i, k]
+                log_cosine = -math.log1p(ratio * (tangent * size) ** 2) / 2
+                d[i] += log_cosine + _normalise(x[i])
+                d[j] += log_cosine + _normalise(x[j])
+        if largest < 1e-11:
+            return d
+    raise FloatingPointError("the singular values of a circuit did not converge")
+
+
+@compiled
+def _pivot(a: np.ndarray, own: Floats, boost: Floats, k: int, floor: float) -> tuple[int, int]:
+    """An entry beyond k that is the largest in its row and its column, scales included."""
+    column = k + np.argmax(own[k:])
+    site = k + _largest(a[column, k:], boost[k:], floor)
+    for _ in range(len(own)):
+        better = k + _largest(a[k:, site], own[k:], floor)
+        if better == column:
+            break
+        column, site = better, k + _largest(a[better, k:], boost[k:], floor)
+    return column, site
+
+
+@compiled
+def _largest(entries: np.ndarray, logs: Floats, floor: float) -> int:
+    best, top = 0, -np.inf
+    for i in range(len(entries)):
+        square = entries[i].real ** 2 + entries[i].imag ** 2
+        # An entry below the floor loses to any other.
+        score = logs[i] + math.log(square) / 2 if square > floor**2 else -np.inf
+        if score > top:
+            best, top = i, score
+    return best
+
+
+@compiled
+def _subtract(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
+    for k in range(len(row)):
+        row[k] -= factor * other[k]
+
+
+@compiled
+def _dot(x: np.ndarray, y: np.ndarray) -> complex:
+    total = x[0] * 0
+    for k in range(len(x)):
+        total += np.conj(x[k]) * y[k]
+    return total
+
+
+@compiled
+def _normalise(x: np.ndarray) -> float:
+    """Scale x to unit length, and return the logarithm of the length that it had."""
+    length = math.sqrt(_dot(x, x).real)
+    for k in range(len(x)):
+        x[k] *= 1 / length
+    return math.log(length)

@@ -1,0 +1,56 @@
+"""Carries one chunk of trajectories through the circuit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve._progress import Advance
+from fpsolve._types import Floats, Ints
+from fpsolve.circuit.groups import Group
+from fpsolve.circuit.lattice import Lattice
+from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.states import States
+
+Unitary = str | Lattice | Callable[[np.random.Generator], ArrayLike]
+
+
+@dataclass(frozen=True)
+class CircuitSampler:
+    group: Group
+    unitary: Unitary
+    protocol: Weak | Projective
+    dt: float
+    steps: Ints  # from t = 0 to each saved time
+
+    @property
+    def chunk_size(self) -> int:
+        return max(1, min(256, 2**15 // self.group.size**2))
+
+    @property
+    def workspace(self) -> int:
+        return 16 * 16 * self.chunk_size * self.group.size**2
+
+    def prepare(self) -> None:
+        """Two sites reach every compiled function."""
+        group = replace(self.group, sites=2)
+        tiny = CircuitSampler(group, "haar", Projective(1, born=True), 1, np.array([1]))
+        tiny.sample(np.zeros((1, 2)), np.random.default_rng(0), lambda fraction: None)
+
+    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
+        states, spectra = States(self.group, start), []
+        for steps in np.diff(self.steps, prepend=0):
+            for _ in range(steps):
+                states.rotate(self.unitaries(rng, len(start)))
+                self.protocol.measure(states, rng)
+                advance(1 / self.steps[-1])
+            spectra.append(states.spectra())
+        return np.array(spectra)
+
+    def unitaries(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        if isinstance(self.unitary, str):
+            return self.group.haar(rng, count)
+        if isinstance(self.unitary, Lattice):
+            return self.unitary._unitaries(self.group, self.dt, rng, count)
+        return np.array([self.group.checked(self.unitary(rng)) for _ in range(count)])

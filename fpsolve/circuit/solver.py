@@ -1,0 +1,147 @@
+"""The circuit simulator's entry point."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve import _checks
+from fpsolve._types import Floats, Ints
+from fpsolve.circuit.groups import Group
+from fpsolve.circuit.lattice import Lattice
+from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.sampler import CircuitSampler, Unitary
+from fpsolve.model import Model
+from fpsolve.results import Ensemble
+from fpsolve.results.archive import PathLike
+from fpsolve.results.kept import Keep
+from fpsolve.runner import Options, initial_spectra, run_ensemble
+
+MAX_MODES = 1024  # beyond, one step takes longer than Ctrl-C should wait
+_LARGEST_LEVEL = 1e9  # far below what stands for infinity
+
+
+def simulate_circuit(
+    model: Model,
+    times: ArrayLike,
+    samples: int = 1000,
+    seed: int | None = None,
+    *,
+    dt: float = 1.0,
+    protocol: str = "weak",
+    unitary: Unitary = "haar",
+    rate: float | None = None,
+    independent_sites: bool = False,
+    initial: ArrayLike | str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    keep: Keep | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> Ensemble:
+    """Simulate free fermions under alternating random unitaries and measurements.
+
+    A step of length dt is one unitary, then one round of measurement. The result is an ensemble
+    like that of `solve_langevin`, to which weak Haar circuits converge as γ·dt → 0. Pure modes
+    have z = ±inf. The arguments not listed here are as in `solve_langevin`.
+
+    Args:
+        model: gives the class, the number of sites n, the kind of measurement and γ.
+        times: multiples of dt.
+        dt: the length of a step.
+        protocol: "weak" measures every site at strength γ·dt. "projective" ignores γ.
+        unitary: "haar"; a `Lattice`; or a function from a NumPy generator to a single-particle
+            matrix. That is n × n for complex fermions, and real in AI. For Majoranas it is real and
+            2n × 2n, with site m on rows 2m and 2m + 1, and in BDI mixes no even with odd rows.
+        rate: for "projective", the probability that a site is measured in a step.
+        independent_sites: for "weak" Born measurement, draw each outcome from its own marginal, as
+            the paper does. That is Born's rule only as γ·dt → 0.
+        initial: "thermal" for the paper's finite-temperature state, or the level of each site, of
+            shape (n,) or (samples, n). The default is the maximally mixed state, z = 0.
+    """
+    _checks.instance("model", model, Model)
+    group, samples = Group.of(model), _checks.integer("samples", samples)
+    if group.size > MAX_MODES:
+        largest = MAX_MODES * model.n // group.size
+        raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
+    times, dt = model._check_times(times), _checks.positive("dt", dt)
+    measurement = _protocol(model, dt, protocol, rate, independent_sites)
+    sampler = CircuitSampler(group, unitary, measurement, dt, _steps(model, times, dt))
+    settings = {
+        "dt": dt,
+        "protocol": protocol.lower(),
+        "rate": None if rate is None else float(rate),
+        "independent_sites": bool(independent_sites),
+        "unitary": _describe(sampler),
+        "initial": _start(model, initial, samples),
+    }
+    options = Options(seed, workers, progress, keep, checkpoint, executor)
+    return run_ensemble(sampler, model, times, samples, "circuit", settings, options)
+
+
+def _steps(model: Model, times: Floats, dt: float) -> Ints:
+    last = float(times[-1]) / dt
+    if last > 1e12 or last * (model.gamma * dt) ** 0.5 > _LARGEST_LEVEL:
+        raise ValueError(f"times and dt ask for {last:.3g} steps, which is too many: raise dt")
+    steps = np.rint(times / dt)
+    for t in times[np.abs(times / dt - steps) > 1e-9 + 1e-13 * steps][:1]:
+        below = np.floor(t / dt)
+        raise ValueError(
+            f"times must be multiples of dt = {dt:g}, got {t:.12g}: the nearest are "
+            f"{below * dt:.12g} and {(below + 1) * dt:.12g}"
+        )
+    return steps.astype(np.int64)
+
+
+def _protocol(
+    model: Model, dt: float, name: str, rate: float | None, independent: bool
+) -> Weak | Projective:
+    if not isinstance(name, str) or name.lower() not in ("weak", "projective"):
+        raise ValueError(f"protocol must be 'weak' or 'projective', got {_checks.brief(name)}")
+    if name.lower() == "weak":
+        if rate is not None:
+            raise ValueError("rate is for protocol='projective'; weak measurement has γ·dt instead")
+        return Weak(np.sqrt(model.gamma * dt), model._born, not independent)
+    if independent:
+        raise ValueError("independent_sites is for protocol='weak'")
+    if rate is None or not 0 <= _checks.number("rate", rate) <= 1:
+        raise ValueError(
+            f"rate must be a probability per site and step, from 0 to 1, got {_checks.brief(rate)}"
+        )
+    return Projective(float(rate), model._born)
+
+
+def _describe(sampler: CircuitSampler) -> dict[str, Any]:
+    """Checks the unitary. A function cannot be saved, so a few of its values stand for it."""
+    unitary, group = sampler.unitary, sampler.group
+    if isinstance(unitary, Lattice):
+        if unitary.lx * unitary.ly != group.sites:
+            raise ValueError(
+                f"unitary must have n = {group.sites} sites, got {unitary.lx} × {unitary.ly}"
+            )
+        return {"kind": "lattice"} | asdict(unitary)
+    if callable(unitary):
+        probe = np.sin(np.arange(1, group.size + 1) ** 2)
+        values = sampler.unitaries(np.random.default_rng(0), 3) @ probe @ np.cos(probe)
+        return {"kind": "function", "fingerprint": [*values.real.tolist(), *values.imag.tolist()]}
+    if not isinstance(unitary, str) or unitary.lower() != "haar":
+        raise ValueError(
+            "unitary must be 'haar', a Lattice, or a function from a generator to a matrix, "
+            f"got {_checks.brief(unitary)}"
+        )
+    return {"kind": "haar"}
+
+
+def _start(model: Model, initial: ArrayLike | str | None, samples: int) -> Floats:
+    if isinstance(initial, str):
+        if initial.lower() != "thermal":
+            raise ValueError(
+                f"initial must be 'thermal' or a spectrum, got {_checks.brief(initial)}"
+            )
+        # ρ = Π exp(−n/2), or Π exp(−iψψ)
+        return np.full(model.n, -1.0 if model._definition.mirror else -0.25)
+    z = initial_spectra(model, initial, samples, finite=False)
+    if (largest := np.abs(z[np.isfinite(z)]).max(initial=0)) > _LARGEST_LEVEL:
+        raise ValueError(f"initial must be ±inf or within ±{_LARGEST_LEVEL:g}, got {largest:g}")
+    return z

@@ -1,0 +1,277 @@
+import itertools
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import expm, logm
+
+import fpsolve as fp
+from derivations import fock
+from fpsolve.circuit.groups import Group
+from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.states import States
+from helpers import SIGMAS, deviations, sum_of_squares
+
+
+class FockSpace:
+    """The same circuit on 2^N × 2^N matrices."""
+
+    def __init__(self, group, z):
+        self.group, self.c, self.psi = (
+            group,
+            fock.annihilators(group.sites),
+            fock.majoranas(group.sites),
+        )
+        self.sigma = 2 * self.c.mT @ self.c - np.eye(2**group.sites)  # 2n − 1 = iψψ
+        self.rho = fock.gaussian_state(np.tensordot(z, self.sigma, 1))
+
+    def random_step(self, rng):
+        """Evolves by a random Hamiltonian of the class, and returns its single-particle matrix."""
+        group, size = self.group, self.group.size
+        k = rng.normal(size=(size, size))
+        if group.majorana and group.time_reversal:
+            k *= np.add.outer(range(size), range(size)) % 2 == 0
+        if not (group.majorana or group.time_reversal):
+            k = k + 1j * rng.normal(size=(size, size))
+        k = k - k.conj().T
+        left, right, weight = (
+            (self.psi, self.psi, 0.25) if group.majorana else (self.c.mT, self.c, 1)
+        )
+        many_body = expm(weight * fock.quadratic(left, k, right))
+        self.rho = many_body @ self.rho @ many_body.conj().T
+        return expm(k)
+
+    def outcome(self, signs, strength):
+        """Probability and state after. A strength of None is projective."""
+        kraus = np.eye(len(self.rho))
+        for s, sigma in zip(signs, self.sigma, strict=True):
+            if strength is None:
+                kraus = kraus @ (np.eye(len(kraus)) + s * sigma) / (1 + abs(s))
+            else:
+                r = strength if self.group.majorana else strength / 2
+                kraus = kraus @ expm(s * r * sigma) / np.sqrt(2 * np.cosh(2 * r))
+        after = kraus @ self.rho @ kraus
+        return (p := np.trace(after).real), after / (p or 1)
+
+    def entropies(self):
+        p = np.linalg.eigvalsh(self.rho)
+        return -np.log((p**2).sum()), stats.entropy(p.clip(0)), -np.log(p.max())
+
+
+def entropies(states):
+    return [fp.entropy(states.spectra()[0], alpha) for alpha in (2, 1, np.inf)]
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+@pytest.mark.parametrize("strength", [0.3, 1.1, None])
+def test_entropies_equal_those_in_fock_space(symmetry, n, strength):
+    group, rng = Group.of(fp.Model(symmetry, n)), np.random.default_rng(1)
+    protocol = Weak(strength, True, True) if strength else Projective(0.3, True)
+    for _ in range(5):
+        z = rng.normal(size=n)
+        states, space = States(group, z[None]), FockSpace(group, z)
+        for _ in range(8):
+            states.rotate(space.random_step(rng)[None])
+            _, space.rho = space.outcome(protocol.measure(states, rng)[0], strength)
+            np.testing.assert_allclose(entropies(states), space.entropies(), atol=1e-9)
+
+
+def prepared(group, count):
+    """An entangled state, in Fock space and `count` times over."""
+    z = np.array([-2.0, 0.4, 3.0])
+    states, space = States(group, np.tile(z, (count, 1))), FockSpace(group, z)
+    states.rotate(space.random_step(np.random.default_rng(2))[None])
+    return states, space
+
+
+def test_projective_probabilities_equal_those_in_fock_space(symmetry):
+    """Each site's threshold for its uniform number is its conditional probability."""
+    states, space = prepared(Group.of(fp.Model(symmetry, 3)), 1)
+    for *before, site in [(0,), (1, 1), (-1, 1), *itertools.product([1, -1], [1, -1], [2])]:
+        given, occupied = ([*before, last, 0, 0][:3] for last in (0, 1))
+        p = space.outcome(occupied, None)[0] / space.outcome(given, None)[0]
+        for shift in -1e-12, 1e-12:
+            uniforms = np.array([[*((1 - np.array(before)) / 2), p + shift, 0, 0][:3]])
+            drawn = states.draw_occupations(np.ones((1, 3), bool), uniforms, True)
+            assert drawn[0, : site + 1].tolist() == [*before, -np.sign(shift)]
+
+
+def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
+    group, count, p_values = Group.of(fp.Model(symmetry, 3)), 40_000, []
+    for correlated in True, False:
+        states, space = prepared(group, count)
+        signs = Weak(0.8, True, correlated).measure(states, np.random.default_rng(1))
+        odds = [space.outcome(s, 0.8)[0] for s in itertools.product([-1, 1], repeat=3)]
+        found = np.bincount((signs > 0) @ [4, 2, 1], minlength=8)
+        p_values.append(stats.chisquare(found, count * np.array(odds)).pvalue)
+    assert p_values[0] > 1e-3 and p_values[1] < 1e-9
+
+
+@pytest.mark.parametrize("strength", [0.4, 9])
+@pytest.mark.parametrize("lattice", [False, True])
+def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, lattice):
+    group = Group.of(fp.Model(symmetry, 3 if symmetry in ("D", "BDI") else 5))
+    states, rng = States(group, np.zeros((1, group.sites))), np.random.default_rng(1)
+    protocol, largest = Weak(strength, False, True), 0
+    with mpmath.workdps(200):
+        product = mpmath.eye(group.size)
+        while largest < (100 if group.majorana else 200):
+            u = (
+                fp.Lattice(group.sites)._unitaries(group, 1, rng, 1)
+                if lattice
+                else group.haar(rng, 1)
+            )
+            states.rotate(u)
+            shifts = (
+                states._with_holes(protocol.measure(states, rng)[0])
+                * strength
+                * (1 + group.majorana)
+            )
+            boost = mpmath.diag([mpmath.exp(x) for x in shifts])
+            exact = mpmath.matrix(group.on_modes(u)[0].tolist())
+            for _ in range(3 * (strength > 1)):  # so strong a step would see that it was rounded
+                exact = exact * (3 * mpmath.eye(group.size) - exact.H * exact) / 2
+            product = boost * exact * product
+            largest = states.scales.max() if group.majorana else np.ptp(states.scales)
+        expected = sorted(float(mpmath.log(x)) for x in mpmath.svd(product, compute_uv=False))
+    np.testing.assert_allclose(states.spectra()[0], expected[-group.sites :], rtol=0, atol=1e-8)
+
+
+def test_projective_levels_stay_accurate_beside_pure_modes():
+    """Against the update of the correlation matrix, in enough digits to resolve tanh z."""
+    group, rng = Group.of(fp.Model("AI", 5)), np.random.default_rng(1)
+    states = States(group, np.zeros((1, 5)))
+    with mpmath.workdps(150):
+        c = mpmath.eye(5) / 2
+        for _ in range(150):
+            states.rotate(u := group.haar(rng, 1))
+            states.project(
+                signs := states.draw_occupations(np.arange(5)[None] == 0, rng.random((1, 5)), True)
+            )
+            exact, triangle = mpmath.qr(mpmath.matrix(u[0].tolist()))  # orthogonal to all digits
+            exact *= mpmath.diag([mpmath.sign(triangle[i, i]) for i in range(5)])
+            c = exact * c * exact.T
+            c -= c[:, 0] * c[0, :] / (c[0, 0] - int(signs[0, 0] < 0))
+            c[0, :], c[:, 0], c[0, 0] = 0, 0, int(signs[0, 0] > 0)
+        mixed = sorted(mpmath.eigsy(c, eigvals_only=True))[1:-1]
+        expected = [-np.inf, *(float(mpmath.log(x / (1 - x))) / 2 for x in mixed), np.inf]
+    assert max(np.abs(expected[1:-1])) > 20
+    np.testing.assert_allclose(states.spectra()[0], expected, rtol=0, atol=1e-8)
+
+
+def test_long_runs_stay_finite(symmetry, measurement):
+    z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, seed=1).z
+    assert np.isfinite(z).all() and np.abs(z).max() > 1000
+
+
+def test_haar_circuits_converge_to_the_equation(symmetry, measurement):
+    model = fp.Model(symmetry, 2, measurement)
+    t = 0.4 / model.kappa
+    solution, misses = fp.solve_grid(model, t, 1e-5), []
+    for steps in 1, 150:
+        run = fp.simulate_circuit(model, t, 3000, seed=1, dt=t / steps)
+        for f in fp.entropy, sum_of_squares:
+            found, expected = run.expect(f), solution.expect(f)
+            misses += [
+                deviations(found, expected.mean),
+                abs(found.var - expected.var) / (found.var_error + 1e-9),
+            ]
+    assert max(misses[4:]) < SIGMAS < max(misses[:4])
+
+
+def test_circuits_reject_the_printed_bdi_diffusion(altered):
+    run = fp.simulate_circuit(fp.Model("BDI", 2, "forced"), 0.3, 3000, seed=1, dt=0.003)
+    printed = fp.solve_grid(altered("BDI", 2, "forced", a=1), 0.3)
+    assert deviations(run.expect(sum_of_squares), printed.expect(sum_of_squares).mean) > 3 * SIGMAS
+
+
+@pytest.mark.parametrize("unitary", ["haar", fp.Lattice(2, 2), "identity"], ids=str)
+def test_pure_modes(symmetry, measurement, unitary):
+    model = fp.Model(symmetry, 4, measurement)
+    unitary = (lambda rng: np.eye(Group.of(model).size)) if unitary == "identity" else unitary
+    some = fp.simulate_circuit(
+        model, [0, 3, 40], 40, 1, protocol="projective", rate=0.2, unitary=unitary
+    )
+    assert not np.isnan(some.z).any() and np.isinf(some.z[-1]).any(-1).all()
+    assert (np.diff(np.isinf(some.z).sum(-1), axis=0) >= 0).all()
+    every = fp.simulate_circuit(
+        model, [1, 5], 40, 1, protocol="projective", rate=1, unitary=unitary
+    )
+    assert np.isinf(every.z).all()
+    assert not every.entropy().mean.any() and not every.level_density().density.any()
+    assert (every.log_entropy().mean == -np.inf).all()
+    if not model._definition.mirror:  # the particle number is conserved
+        assert np.array_equal(every.z[0], every.z[1])
+
+
+@pytest.mark.parametrize("protocol", [{}, {"protocol": "projective", "rate": 0.3}])
+def test_born_conserves_particle_number_from_a_thermal_start(protocol):
+    model, lattice = fp.Model("A", 4, gamma=0.5), fp.Lattice(4, periodic=True)
+    run = fp.simulate_circuit(
+        model, [0, 6], 2000, 1, unitary=lattice, initial="thermal", **protocol
+    )
+    number = run.expect(lambda z: np.tanh(z).sum(-1))
+    assert (run.z[0] == -0.25).all()
+    assert abs(number.mean[1] - number.mean[0]) < SIGMAS * number.mean_error[1] < 0.3
+
+
+@pytest.mark.parametrize(("periodic", "bonds"), [(False, 17), (True, 24)])
+def test_lattice_hamiltonians(symmetry, periodic, bonds):
+    group, lattice = Group.of(fp.Model(symmetry, 12)), fp.Lattice(4, 3, periodic, hopping=2)
+    unitaries = lattice._unitaries(group, 0.01, np.random.default_rng(1), 30)
+    generators = np.array([logm(group.checked(u)) / 0.01 for u in unitaries])
+    entries = np.abs(generators[np.abs(generators) > 1e-9]) ** 2
+    assert len(entries) == 30 * 2 * bonds * {"A": 1, "AI": 1, "D": 4, "BDI": 2}[symmetry]
+    assert (
+        abs(entries.mean() - (8 if symmetry == "A" else 4)) < SIGMAS * stats.sem(entries) * 2**0.5
+    )
+
+
+@pytest.mark.parametrize("n", [3, 41])
+def test_haar_matrices(symmetry, n):
+    group = Group.of(fp.Model(symmetry, n))
+    draws = group.haar(np.random.default_rng(1), 300)
+    group.checked(draws[0])
+    traces = np.trace(draws, axis1=1, axis2=2)
+    squares = np.abs(traces) ** 2
+    assert abs(traces.mean()) < SIGMAS * stats.sem(traces)
+    assert abs(squares.mean() - (2 if symmetry == "BDI" else 1)) < SIGMAS * stats.sem(squares)
+
+
+def test_times_are_multiples_of_dt_up_to_rounding():
+    model = fp.Model("A", 1, "forced")
+    run = fp.simulate_circuit(model, 0.1 + 0.2, 50, seed=1, dt=0.1)
+    assert set(np.round(run.z.ravel() / np.sqrt(0.1), 9)) == {-3, -1, 1, 3}
+    with pytest.raises(ValueError, match=r"got 0.25: the nearest are 0.2 and 0.3"):
+        fp.simulate_circuit(model, 0.25, dt=0.1)
+
+
+def test_workers_do_not_change_the_result():
+    runs = [fp.simulate_circuit(fp.Model("D", 3), 5, 600, seed=1, workers=k).z for k in (1, 3)]
+    assert np.array_equal(*runs)
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "arguments", "message"),
+    [
+        ("A", {"protocol": "strong"}, "protocol must"),
+        ("A", {"protocol": "projective"}, "rate must"),
+        ("A", {"protocol": "projective", "rate": 1.5}, "rate must"),
+        ("A", {"rate": 0.5}, "rate is for"),
+        ("A", {"dt": 0}, "dt must"),
+        ("A", {"initial": "cold"}, "initial must"),
+        ("A", {"initial": [0, np.nan]}, "initial must"),
+        ("A", {"unitary": "chain"}, "unitary must be"),
+        ("A", {"unitary": np.eye(2)}, "unitary must be"),
+        ("A", {"unitary": fp.Lattice(3)}, "n = 2 sites"),
+        ("A", {"unitary": lambda rng: np.eye(3)}, "2 × 2 matrix"),
+        ("A", {"unitary": lambda rng: np.ones((2, 2))}, "a unitary matrix"),
+        ("A", {"unitary": lambda rng: np.eye(2) * (1 + (rng.random() < 0.01))}, "a unitary matrix"),
+        ("AI", {"unitary": lambda rng: 1j * np.eye(2)}, "a real matrix"),
+        ("BDI", {"unitary": lambda rng: np.eye(4)[::-1]}, "odd and even"),
+    ],
+)
+def test_bad_arguments_are_named(symmetry, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fp.simulate_circuit(fp.Model(symmetry, 2), 2, seed=1, **arguments)
