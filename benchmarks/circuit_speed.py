@@ -35,7 +35,13 @@ def compare(n, samples, repeats, target):
         f"{theirs / ours:.1f} times faster ({ours * 1e6:.1f} against {theirs * 1e6:.0f} µs a step)"
     )
     report(f"circuit, N = {n}, one core", found, f"{target} times", theirs / ours >= target)
-    print(f"       all cores: {alone / together:.2f} times one core")
+    speedup = alone / together
+    report(
+        f"circuit, N = {n}, two cores beside one",
+        f"{speedup:.2f} times faster",
+        "above 1",
+        speedup > 1,
+    )
 
 
 def main():

@@ -6,6 +6,9 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+DOCS = Path(__file__).parent.parent / "docs"
+ROWS = []  # everything reported so far
+
 
 def best_time(function, repeats=3):
     """The shortest of a few runs, after one that compiles; and the last result."""
@@ -35,7 +38,18 @@ def hardware():
 
 
 def report(what, found, target, met):
+    ROWS.append([what, found, target, "met" if met else "**missed**"])
     print(f"{'met   ' if met else 'MISSED'} {what}: {found} (target {target})", flush=True)
+
+
+def write_table(page, name, caption, header, rows):
+    """Replaces what stands between <!-- name --> and <!-- /name --> in a page of the docs."""
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
+    before, opening, rest = (DOCS / page).read_text().partition(f"<!-- {name} -->\n")
+    _, closing, after = rest.partition(f"<!-- /{name} -->")
+    table = "\n".join([caption, "", *lines, ""])
+    print(table, flush=True)
+    (DOCS / page).write_text(before + opening + table + closing + after)
 
 
 def _pin(cores):

@@ -1,7 +1,5 @@
 """`python -m fpsolve` is the `fpsolve` command."""
 
-import sys
+from fpsolve.cli import script
 
-from fpsolve.cli import main
-
-sys.exit(main())
+script()

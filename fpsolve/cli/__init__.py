@@ -1,5 +1,6 @@
 """The `fpsolve` command. Commands import the solvers only when they run, so that help is quick."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -30,6 +31,15 @@ def _root(
     if version or context.invoked_subcommand is None:
         print(f"fpsolve {__version__}" if version else context.get_help())
         raise typer.Exit
+
+
+def script() -> None:
+    """The process's entry point."""
+    # Collecting garbage while SymPy and Numba load, and again at exit, is a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

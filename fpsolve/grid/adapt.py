@@ -29,7 +29,7 @@ def roughness(box: Box) -> float:
 def fitted_spacing(box: Box, target: float) -> float:
     """A spacing, near the present one, that brings the roughness to `target`."""
     factor = (target / max(roughness(box), 1e-300)) ** (1 / box.patch.scheme.order)
-    return box.patch.spacing * min(max(factor, 0.7), 1.4)
+    return box.patch.spacing * min(max(factor, 0.7), 2)
 
 
 def regrid(model: Model, box: Box, spacing: float, span: float, cut: float, drift: bool) -> Patch:
@@ -104,13 +104,13 @@ def _forecast(
     return nodes[patch.scheme.inside(nodes.T)]
 
 
-def _flow(model: Model, z: Floats, span: float, spacing: float, steps: int = 4) -> list[Floats]:
+def _flow(model: Model, z: Floats, span: float, spacing: float, steps: int = 3) -> list[Floats]:
     """Rough paths along the drift. Steps that a wall's pole would blow up are shortened."""
-    path = [z]
+    path, limit = [z], None
     for _ in range(steps):
-        move = np.nan_to_num(velocity(model, path[-1])) * span / steps
-        limit = 2 * np.median(np.abs(move).max(-1)) + spacing
-        path.append(model._fold(path[-1] + move.clip(-limit, limit)))
+        move = velocity(model, path[-1]) * (span / steps)
+        limit = limit or 2 * np.median(np.abs(move).max(-1)) + spacing
+        path.append(model._fold(path[-1] + np.where(np.isnan(move), 0, move.clip(-limit, limit))))
     return path
 
 

@@ -52,7 +52,7 @@ def _krylov_space(
             image -= projected[i, j] * basis[i]
         projected[j + 1, j] = np.sqrt(image @ image / square)
         basis[j + 1] = image / (projected[j + 1, j] or 1)
-        if j >= 11 and j % _CHECK_EVERY == 3 and accurate(j + 2, step):
+        if j >= 15 and j % _CHECK_EVERY == 3 and accurate(j + 2, step):
             return basis[: j + 2], projected[: j + 2, : j + 2], step
     for _ in range(200):
         if accurate(MAX_DIMENSION + 1, step := 0.8 * step):

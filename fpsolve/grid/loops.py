@@ -62,20 +62,22 @@ def assemble(
     room = count * ((4 if wall_flux else 2) * reach * n + 2 * reach + 1)
     data, columns = np.empty(room), np.empty(room, np.int32)
     starts = np.zeros(count + 1, np.int64)
-    k = np.empty(n, np.int64)
+    strides = np.ones(n, np.int64)
+    for i in range(n - 2, -1, -1):
+        strides[i] = strides[i + 1] * shape[i + 1]
     line = np.empty(4 * reach + 1)  # the weights of p along one direction, centred at 2·reach
     end = 0
     for row in range(count):
-        centre = end
-        data[centre], columns[centre] = 0.0, row
+        centre, home = end, 0
+        data[centre], columns[centre] = (n * a + c) / 2 * curvature[reach], row
         end += 1
-        for axis in range(n + (c != 0)):  # axis n is the diagonal (1, …, 1)
+        for i in range(n):
+            home += (nodes[row, i] - corner[i]) * strides[i]
+        for axis in range(n):
             for j in range(len(line)):
-                line[j] = 0.0
-            for j in range(len(slope)):
-                line[reach + j] = (a if axis < n else c) / 2 * curvature[j]
-            span = reach
-            for other in range(n if wall_flux and axis < n else 0):
+                line[j] = a / 2 * curvature[j - reach] if reach <= j <= 3 * reach else 0.0
+            span, line[2 * reach] = reach, 0.0
+            for other in range(n if wall_flux else 0):
                 for image in range(1, -2 if mirror and nodes[row, other] else 0, -2):
                     wall = image * nodes[row, other] - nodes[row, axis]
                     if other != axis and abs(wall) <= reach:
@@ -84,29 +86,37 @@ def assemble(
                             line[reach + wall + j] -= slope[reach + wall] * wall_flux * slope[j]
             data[centre] += line[2 * reach]
             for j in range(-span, span + 1):
-                # Fold the neighbour into the chamber. Only one of its levels is out of place.
-                for i in range(n):
-                    k[i] = nodes[row, i] + (j if axis == n else 0)
-                sign, place, orientation = 1, axis, 1
-                if axis < n:
-                    level = k[axis] + j
-                    if mirror and level < 0:
-                        level, orientation = -level, -1
-                    while place > 0 and k[place - 1] > level:
-                        k[place], place, sign = k[place - 1], place - 1, sign * parity
-                    while place < n - 1 and k[place + 1] < level:
-                        k[place], place, sign = k[place + 1], place + 1, sign * parity
-                    k[place] = level
-                cell, within = 0, j != 0
-                for i in range(n):
-                    within &= (corner[i] <= k[i]) & (k[i] < corner[i] + shape[i])
-                    cell = cell * shape[i] + k[i] - corner[i]
-                if not within or number[cell] < 0:  # on a wall, or beyond the support
-                    continue
-                weight = line[2 * reach + j]
-                if axis < n and abs(j) <= reach:
-                    weight -= slope[reach + j] * orientation * drift[number[cell], place]
-                data[end], columns[end] = sign * weight, number[cell]
+                # Fold the neighbour into the chamber: the moved level passes the others one by one.
+                level, orientation = nodes[row, axis] + j, 1
+                if mirror and level < 0:
+                    level, orientation = -level, -1
+                cell, place, sign, within = home, axis, 1, j != 0
+                while True:
+                    if place > 0 and place <= axis and nodes[row, place - 1] > level:
+                        passed = place - 1
+                    elif place < n - 1 and place >= axis and nodes[row, place + 1] < level:
+                        passed = place + 1
+                    else:
+                        break
+                    within &= 0 <= nodes[row, passed] - corner[place] < shape[place]
+                    cell += (nodes[row, passed] - nodes[row, place]) * strides[place]
+                    place, sign = passed, sign * parity
+                cell += (level - nodes[row, place]) * strides[place]
+                if within and 0 <= level - corner[place] < shape[place] and number[cell] >= 0:
+                    weight = line[2 * reach + j]
+                    if abs(j) <= reach:
+                        weight -= slope[reach + j] * orientation * drift[number[cell], place]
+                    data[end], columns[end] = sign * weight, number[cell]
+                    end += 1
+        # The diagonal (1, …, 1) runs along the walls z_n = z_m, and only those classes have c.
+        low, high, stride = -reach, reach, 0
+        for i in range(n):
+            low = max(low, corner[i] - nodes[row, i])
+            high = min(high, corner[i] + shape[i] - 1 - nodes[row, i])
+            stride += strides[i]
+        for j in range(low, high + 1 if c else low):
+            if j != 0 and number[home + j * stride] >= 0:
+                data[end], columns[end] = c / 2 * curvature[reach + j], number[home + j * stride]
                 end += 1
         starts[row + 1] = end
     return data[:end], columns[:end], starts

@@ -70,7 +70,7 @@ class March:
         patch = adapt.regrid(model, box, spacing, span, cut, drift=not coasting)
         drift = np.zeros(patch.nodes.shape) if coasting else velocity(model, patch.z)
         durations = np.append(times[(now < times) & (times <= end)], end) - now
-        evolved = evolve(generator(model, patch, drift), patch.values, durations, cut)
+        evolved = evolve(generator(model, patch, drift), patch.values, durations, 3 * cut)
         states = [replace(patch, values=values) for values in evolved]
         if coasting:  # the saved times lie before the end, to which the patch was moved
             for i, duration in enumerate(durations[:-1]):

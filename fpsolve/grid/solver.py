@@ -22,7 +22,7 @@ from fpsolve.runner import single_blas_thread
 
 _GAIN = 6  # each pass aims at an error this many times smaller than the last
 _MAX_PASSES = 5
-_ACCURACY_RANGE = (3e-12, 1e-2)  # of the first pass: below lies rounding, above no convergence
+_ACCURACY_RANGE = (3e-12, 3e-2)  # of the first pass: below lies rounding, above no convergence
 _COMPANION_SPACING = 1.4  # with a fixed spacing, the first pass is this much coarser
 
 
@@ -76,7 +76,10 @@ def solve_grid(
 
 def _ladder(scheme: Scheme, tol: float, spacing: float | None) -> list[Settings]:
     """The passes that may be made, from coarse to fine."""
-    accuracies = np.clip(tol, *_ACCURACY_RANGE) / _GAIN ** np.arange(_MAX_PASSES)
+    # A first pass tends to reach a fifth of its aim, and half of it beside a mirror.
+    accuracies = np.clip(tol if scheme.mirror else 2 * tol, *_ACCURACY_RANGE) / _GAIN ** np.arange(
+        _MAX_PASSES
+    )
     if spacing is not None:
         spacings = (_COMPANION_SPACING * spacing, spacing)
         return [Settings(scheme, accuracies[i], i, h) for i, h in enumerate(spacings)]

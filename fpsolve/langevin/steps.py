@@ -75,7 +75,8 @@ def _step_limit(model: Model, s: Floats, end: float) -> Floats:
         limit = np.minimum(limit, _crowding_limit(model, s, end))
     if model._born and model._definition.c:
         # Feedback makes Σz unstable from s ~ 1/N on; its growth decides the branch weights.
-        limit = np.minimum(limit, 0.005 * (s + 2 / model.n) * (1 + (s / 4) ** 2))
+        pace = np.interp(model.n, [32, 200], [0.005, 0.015])  # each weight falls with N
+        limit = np.minimum(limit, pace * (s + 2 / model.n) * (1 + (s / 4) ** 2))
     return np.where(s > 1, np.minimum(limit, s / 4), limit)
 
 
@@ -87,7 +88,9 @@ def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
     """
     images = len(model._definition.wall_signs)
     spread_out = 1 / (images**2 * model.n)  # when the spectrum is about 1 wide
-    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.022])
+    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.024])
     fading = min(1, np.sqrt(2 * spread_out / end))
+    if model._branches > 1:  # the branches drift apart, which widens the standard deviation
+        fading *= min(1, np.sqrt(0.7 * spread_out / end))
     epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
     return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))

@@ -1,0 +1,312 @@
+"""The Langevin solver beside diffrax and beside its floors. Class A, Born, unless stated."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import lineax
+import numpy as np
+from threadpoolctl import threadpool_limits
+from timing import best_time, hardware, one_core, report
+
+import fpsolve as fp
+from fpsolve.langevin import codegen
+from fpsolve.langevin.kernel import NEAR
+from fpsolve.langevin.steps import plan_steps
+
+jax.config.update("jax_enable_x64", True)
+MODEL, TIME, SAMPLES = fp.Model("A", 3), 2.0, 20_000
+START = 0.01 * TIME  # where diffrax is handed exact draws
+
+
+def seconds_per_step(model, t, samples, **options):
+    seconds, run = best_time(lambda: fp.solve_langevin(model, t, samples, 1, **options), 2)
+    return seconds / samples / run.settings["steps"]
+
+
+def bias(z):
+    """The larger of the biases of S_2 and of the sum of squares, in standard deviations."""
+    exact = fp.exact.sample(MODEL, TIME, 200_000, seed=1).z[0]
+    found = []
+    for f, mean in (fp.entropy, fp.exact.mean_entropy(MODEL, TIME)), (lambda z: (z**2).sum(-1), 14):
+        found.append(abs(f(z).mean() - mean) / f(exact).std() if np.isfinite(z).all() else np.inf)
+    return max(found)
+
+
+def raw_sde(solver, setting):
+    """Euler on `setting` steps that grow like k², or adaptive ShARK at the tolerance `setting`."""
+    root, off = jnp.array(np.linalg.cholesky(MODEL.diffusion)), 1 - jnp.eye(3)
+
+    def drift(t, z, _):
+        mu = (off / jnp.tanh(z[:, None] - z + jnp.eye(3))).sum(1)
+        return MODEL.kappa * (mu + jnp.tanh(z) + jnp.tanh(z).sum())
+
+    def one(z, key):
+        if solver == "Euler":
+            path = diffrax.UnsafeBrownianPath((3,), key)
+            times = np.linspace(START**0.5, TIME**0.5, setting + 1) ** 2
+            times[[0, -1]] = START, TIME
+            method, steps, first = diffrax.Euler(), diffrax.StepTo(times), None
+        else:
+            path = diffrax.VirtualBrownianTree(
+                START, TIME, 1e-7, (3,), key, diffrax.SpaceTimeLevyArea
+            )
+            steps = diffrax.PIDController(0, setting, pcoeff=0.1, icoeff=0.3, dtmin=1e-6)
+            method, first = diffrax.ShARK(), 1e-3
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: root, path)
+        )
+        return solve(terms, method, START, TIME, first, z, steps)
+
+    return jax.jit(jax.vmap(one))
+
+
+def solve(terms, method, start, end, first, z, steps):
+    options = {"stepsize_controller": steps, "adjoint": diffrax.ForwardMode(), "max_steps": None}
+    return diffrax.diffeqsolve(terms, method, start, end, first, z, **options).ys[0]
+
+
+def in_batches(function, starts, size):
+    keys = jax.random.split(jax.random.key(1), len(starts))
+    np.asarray(function(starts[:size], keys[:size]))  # compiles
+    began = time.perf_counter()
+    z = [
+        np.asarray(function(starts[i : i + size], keys[i : i + size]))
+        for i in range(0, len(starts), size)
+    ]
+    return (time.perf_counter() - began) / len(starts), np.concatenate(z)
+
+
+def at_equal_accuracy():
+    """Returns (label, seconds a trajectory, bias) for the work–precision plot."""
+    starts, points, passing = fp.exact.sample(MODEL, START, SAMPLES, seed=2).z[0], [], []
+    with one_core():
+        ours, run = best_time(lambda: fp.solve_langevin(MODEL, TIME, SAMPLES, 1, workers=1))
+        points.append(("fpsolve", ours / SAMPLES, bias(run.z[0])))
+        for solver, settings in (
+            ("ShARK", [1, 0.3, 0.1, 0.03]),
+            ("Euler", [300, 1000, 3000, 10_000]),
+        ):
+            for setting in settings:
+                seconds, z = in_batches(
+                    raw_sde(solver, setting), starts, 1000 if solver == "Euler" else 100
+                )
+                points.append((f"diffrax {solver}", seconds, found := bias(z)))
+                print(
+                    f"       {solver} {setting}: {seconds * 1e6:.0f} µs, bias {found:.3f}",
+                    flush=True,
+                )
+                if found < 0.02:
+                    passing.append(seconds)
+                if found < 0.02 or 2 * seconds > min(passing, default=np.inf):
+                    break
+    ratio = min(passing, default=points[-1][1]) / points[0][1]
+    found = f"{ratio:.0f} times faster ({points[0][1] * 1e6:.1f} µs, bias {points[0][2]:.3f} ± {SAMPLES**-0.5:.3f})"
+    report(
+        "N = 3 beside diffrax on the raw SDE" + " (which never passed)" * (not passing),
+        found,
+        "300 times",
+        ratio >= 300,
+    )
+    return points
+
+
+def same_scheme(n, t, ours_samples, their_samples):
+    model = fp.Model("A", n)
+    (leg,) = plan_steps(model, np.array([float(t)]), None, 1)
+    times = jnp.array(np.append(0, np.cumsum(leg.spans)))
+    i, j = np.indices((n, n))
+    order, near = jnp.array(np.sign(i - j), float), abs(i - j) <= NEAR
+
+    def drift(s, z, _):
+        k = jnp.searchsorted(times, s, side="right", method="compare_all")
+        h, e = times[k] - times[k - 1], jnp.exp(2 * z)  # N exponentials, as in fpsolve
+        w = jnp.abs(e[:, None] - e) / (e[:, None] + e)
+        slope = h * (1 - w * w)
+        force = 2 / (w + jnp.sqrt(w * w + 4 * slope))
+        force = force if near.all() else jnp.where(near, force, w / (w * w + slope))
+        return (order * force).sum(1) + (e - 1) / (e + 1) + ((e - 1) / (e + 1)).sum()
+
+    class Folded(diffrax.Euler):
+        def step(self, *arguments, **options):
+            z, *rest = super().step(*arguments, **options)
+            return jnp.sort(z), *rest
+
+    def one(z, key):
+        shapes = jax.ShapeDtypeStruct((n + 1,), float), jax.ShapeDtypeStruct((n,), float)
+        noise = lineax.FunctionLinearOperator(lambda w: w[:-1] + w[-1], shapes[0])
+        path = diffrax.UnsafeBrownianPath((n + 1,), key)
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: noise, path)
+        )
+        return solve(terms, Folded(), 0.0, times[-1], None, z, diffrax.StepTo(times))
+
+    with one_core():
+        ours, run = best_time(lambda: fp.solve_langevin(model, t, ours_samples, 1, workers=1), 2)
+        trials = [
+            in_batches(jax.jit(jax.vmap(one)), np.zeros((their_samples, n)), size)
+            for size in (their_samples // 8, their_samples)
+        ]
+    theirs, z = min(trials, key=lambda trial: trial[0])
+    found = run.entropy()
+    assert abs(fp.entropy(z).mean() - found.mean[0]) < 6 * np.sqrt(found.var[0] / their_samples)
+    ratio = theirs / (ours / ours_samples)
+    report(
+        f"N = {n} beside diffrax with the same scheme and steps",
+        f"{ratio:.1f} times faster",
+        "10 times",
+        ratio >= 10,
+    )
+
+
+def floors():
+    rng, large = np.random.default_rng(1), fp.Model("A", 200)
+    matrix, buffer = rng.normal(size=(200, 400)).view(complex), np.empty(30_000)
+    with one_core(), threadpool_limits(1):
+        eigenvalues = best_time(lambda: np.linalg.eigvalsh(matrix), 10)[0]
+        path = best_time(lambda: fp.solve_langevin(large, 10, 64, 1, workers=1))[0] / 64
+        normals = best_time(lambda: rng.standard_normal(out=buffer), 50)[0] / len(buffer) * 3
+        step = seconds_per_step(MODEL, TIME, SAMPLES, workers=1)
+    report(
+        "N = 200, one trajectory beside one eigvalsh",
+        f"{path / eigenvalues:.2f} times as long ({path * 1e3:.1f} ms)",
+        "1",
+        path <= eigenvalues,
+    )
+    report(
+        "N = 3, one step beside three NumPy normals",
+        f"{step / normals:.2f} times as long ({step * 1e9:.0f} ns)",
+        "2",
+        step <= 2 * normals,
+    )
+    for model, samples in (MODEL, 200_000), (fp.Model("A", 32), 4096):
+        one, two = (seconds_per_step(model, TIME, samples, workers=k) for k in (1, 2))
+        report(
+            f"N = {model.n}, two cores beside one",
+            f"{one / two:.2f} times faster",
+            "1.8",
+            one / two >= 1.8,
+        )
+
+
+def scaling():
+    for n, samples in (3, 20_000), (32, 512), (200, 64):
+        a, *others = (
+            seconds_per_step(fp.Model(name, n), 100, samples, workers=1)
+            for name in ("A", "AI", "D", "BDI")
+        )
+        report(
+            f"N = {n}, slowest other class beside A, a step",
+            f"{max(others) / a:.2f} times",
+            "2.5",
+            max(others) <= 2.5 * a,
+        )
+    usual = seconds_per_step(MODEL, TIME, SAMPLES)
+    for name, t, samples in (
+        ("10 times the samples", TIME, 10 * SAMPLES),
+        ("γt = 12000", 12_000, SAMPLES),
+    ):
+        ratio = seconds_per_step(MODEL, t, samples) / usual
+        report(f"cost of a step with {name}", f"{ratio:.2f} times the usual", "1.25", ratio < 1.25)
+    kernel, costs = codegen.compiled_kernel(MODEL._definition), {}
+    for n in 200, 500, 1000, 2000:  # a few steps of the kernel: whole paths would take minutes
+        z = np.linspace(-5, 5, n)[None, :, None] * np.ones(32)
+        streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 32), dtype=np.uint64)
+        costs[n] = (
+            best_time(
+                lambda z=z, streams=streams: kernel(
+                    z, streams, np.full(4, 1e-7), 1, 1.0, 1.0, True, False
+                )
+            )[0]
+            / 128
+            / n**2
+            * 2
+        )
+    found = ", ".join(f"{cost * 1e9:.2f} ns at N = {n}" for n, cost in costs.items())
+    report("cost of a pair", found, "no growth", costs[2000] < 1.25 * costs[200])
+
+
+def start_up():
+    def seconds(*command):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *command], check=True, capture_output=True, env=environment)
+        return time.perf_counter() - began
+
+    with tempfile.TemporaryDirectory() as cache:
+        environment, small = (
+            os.environ | {"FPSOLVE_CACHE_DIR": cache},
+            ["-m", "fpsolve", "langevin", "--samples", "1000"],
+        )
+        first = seconds(*small)
+        pairs = [
+            (
+                seconds(*small, "-n", n, "--gamma", "0.3"),
+                seconds("-c", "import numba, scipy.linalg, sympy"),
+            )
+            for n in "34567"
+        ]
+    second, imports = np.min(pairs, axis=0)
+    report("first run, compilation included", f"{first:.1f} s", "30 s", first < 30)
+    report(
+        "second run beside the imports",
+        f"{second / imports:.2f} times as long ({second:.2f} s)",
+        "2",
+        second <= 2 * imports,
+    )
+
+
+def vectorisation():
+    """Cached code cannot be inspected, so this compiles afresh. x86-64 only."""
+    script = (
+        "import fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
+        "print(*compiled_kernel(fp.Model('A', 1)._definition).inspect_asm().values())"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        assembly = subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"FPSOLVE_CACHE_DIR": cache}, text=True
+        )
+    functions = re.split(r"\n(?=_ZN\S+:)", assembly)
+    hot = {
+        "add_repulsion": "vdivpd",
+        "add_mirror_repulsion": "vdivpd",
+        "add_feedback": "vdivpd",
+        "add_normals": "vsqrtpd",
+        "_set_heights": "vfmadd...pd",
+    }
+    wide = [
+        name
+        for name, instruction in hot.items()
+        if any(
+            name in f.split(":")[0] and re.search(rf"{instruction}\s.*%[yz]mm", f)
+            for f in functions
+        )
+    ]
+    calls = re.findall(r"\$(?:exp|expm1|log|sin|cos|tanh)\b", assembly)
+    report(
+        "hot loops with 256-bit or wider instructions",
+        f"{len(wide)} of {len(hot)}, {len(calls)} calls to libm",
+        "all, none",
+        len(wide) == len(hot) and not calls,
+    )
+
+
+def main():
+    floors()
+    scaling()
+    start_up()
+    vectorisation()
+    same_scheme(3, 2, 20_000, 4000)
+    same_scheme(32, 10, 512, 128)
+    same_scheme(200, 10, 64, 8)
+    return at_equal_accuracy()
+
+
+if __name__ == "__main__":
+    print(hardware())
+    main()

@@ -1,0 +1,115 @@
+"""Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
+
+python benchmarks/validation.py [grid] [langevin] [circuit]
+"""
+
+import sys
+import time
+import tracemalloc
+import warnings
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from langevin_accuracy import worst_cases
+from timing import hardware, write_table
+
+import fpsolve as fp
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from helpers import l1_distance
+
+CLASSES = ("A", "AI", "D", "BDI")
+
+
+def grid():
+    rows = []
+    cases = [
+        (1, 1e-8, [1e-4, 2, 1200]),
+        (2, 1e-6, [1e-4, 2, 1200]),
+        (3, 1e-4, [1e-4, 2, 1200]),
+        (4, 1e-2, [1]),
+    ]
+    fp.solve_grid(fp.Model("A", 2), 1).pdf([0, 1], 1)  # compiles
+    for n, tol, t in [(n, tol, t) for n, tol, times in cases for t in times]:
+        seconds, peaks, true, estimates, ratios = [], [], [], [], []
+        for symmetry, measurement in product(CLASSES, ("born", "forced")):
+            if n > 2:  # tracing would slow the small cases, which need next to nothing
+                tracemalloc.start()
+            began = time.perf_counter()
+            solution = fp.solve_grid(fp.Model(symmetry, n, measurement), t, tol)
+            seconds.append(time.perf_counter() - began)
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1e9)
+            tracemalloc.stop()
+            estimates.append(solution.error[0])
+            if n <= 2 or symmetry in ("A", "D"):
+                true.append(l1_distance(solution, t))
+                ratios.append(estimates[-1] / true[-1])
+        cost = [f"{min(seconds):.2g} to {max(seconds):.2g}", f"{max(peaks):.2f}" if n > 2 else ""]
+        rows.append(
+            [
+                str(n),
+                f"{tol:.0e}",
+                f"{t:g}",
+                f"{max(true):.0e}",
+                f"{max(estimates):.0e}",
+                f"{min(ratios):.1f}",
+                *cost,
+            ]
+        )
+    header = [
+        "N",
+        "`tol`",
+        "γt",
+        "largest true error",
+        "largest `error`",
+        "least `error` / true",
+        "seconds",
+        "GB",
+    ]
+    write_table("validation.md", "grid", f"Measured on {hardware()}.", header, rows)
+
+
+def langevin():
+    header = ["N", "steps", "⟨Σz²⟩ / σ", "⟨S₂⟩ / σ", "Var S₂, relative", "branch weight"]
+    rows = [worst_cases(n) for n in (1, 2, 3, 8, 32, 200)]
+    write_table(
+        "validation.md", "langevin", "The largest bias, with its standard error.", header, rows
+    )
+
+
+def circuit(samples=800):
+    rows = []
+    for symmetry in CLASSES:
+        majorana = symmetry in ("D", "BDI")
+        lattice = fp.Lattice(*(6, 4) if majorana else (8, 6), periodic=True)
+        model = fp.Model(symmetry, lattice.lx * lattice.ly, gamma=0.08 / (4 if majorana else 1))
+        variants = {
+            "Haar": {},
+            "lattice": {"unitary": lattice},
+            "projective": {"protocol": "projective", "rate": 0.08},
+            "thermal start": {"initial": "thermal"},
+        }
+        for name, options in variants.items():
+            run = fp.simulate_circuit(model, 80, samples, seed=1, **options)
+            cells = []
+            for alpha in 1, 2, np.inf:
+                found, universal = run.entropy(alpha), fp.theory.entropy_variance(model, alpha)
+                cells.append(
+                    f"{found.var[0] / universal:.2f} ± {found.var_error[0] / universal:.2f}"
+                )
+            rows.append([symmetry, name, *cells])
+    header = ["class", "circuit", "α = 1", "α = 2", "α = ∞"]
+    write_table(
+        "validation.md",
+        "circuit",
+        f"Var S_α over its universal value, from {samples} samples.",
+        header,
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    for section in sys.argv[1:] or ["grid", "langevin", "circuit"]:
+        {"grid": grid, "langevin": langevin, "circuit": circuit}[section]()
