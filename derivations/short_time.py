@@ -105,8 +105,8 @@ def derive() -> Page:
     for name, definition in CLASSES.items():
         kappa = sp.limit(N * definition.rate, N, sp.oo) / N
         laws.append([name, law := area / (2 * kappa * T) / len(definition.wall_signs)])
-        used = theory.mean_entropy(Model(name, 50, gamma=2), 3, alpha=4)
-        require_close(law.subs({N: 50, GAMMA: 2, T: 3, ALPHA: 4}), float(used), "the mean entropy")
+        used = float(theory.mean_entropy(Model(name, 50, gamma=2), 3, alpha=4))
+        require_close(law.subs({N: 50, GAMMA: 2, T: 3, ALPHA: 4}), used, "the mean entropy")
     page.table(["class", r"$\langle S_\alpha\rangle$"], laws)
 
     page.section("The variance, from the Hessian")

@@ -74,7 +74,7 @@ def test_weak_order_is_one(symmetry, t, limit):
 
 
 def test_step_bias_finds_a_known_bias(monkeypatch):
-    monkeypatch.setattr("fpsolve.langevin.steps._step_limit", lambda model, s, end: 0.2 * s**0.5)
+    monkeypatch.setattr("fpsolve.langevin.steps._step_limit", lambda model, s, *ends: 0.2 * s**0.5)
     run = fp.solve_langevin(fp.Model("A", 2), 2, 400_000, seed=1)
     found, bias = run.expect(sum_of_squares), fp.step_bias(run, sum_of_squares)
     assert deviations(found, 92 / 9) > 10 * SIGMAS

@@ -94,7 +94,7 @@ def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
 @compiled
 def _pivot(a: np.ndarray, own: Floats, boost: Floats, k: int, floor: float) -> tuple[int, int]:
     """An entry beyond k that is the largest in its row and its column, scales included."""
-    column = k + np.argmax(own[k:])
+    column = k + int(np.argmax(own[k:]))
     site = k + _largest(a[column, k:], boost[k:], floor)
     for _ in range(len(own)):
         better = k + _largest(a[k:, site], own[k:], floor)

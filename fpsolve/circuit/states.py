@@ -21,7 +21,7 @@ class States:
         self.group, self._stretch = group, 0.0
         self.scales = np.where(np.isinf(z), np.sign(z) * graded.PURE, z)
         self.scales = self._with_holes(self.scales)
-        self.columns = np.tile(np.eye(group.size, dtype=group.dtype), (len(z), 1, 1))
+        self.columns: np.ndarray = np.tile(np.eye(group.size, dtype=group.dtype), (len(z), 1, 1))
 
     def rotate(self, unitaries: np.ndarray) -> None:
         self.columns = self.columns @ self.group.on_modes(unitaries).mT
@@ -46,7 +46,7 @@ class States:
 
         A forced outcome may have zero amplitude. Then the site takes the only possible one.
         """
-        for state in np.flatnonzero(signs.any(-1)):
+        for state in np.flatnonzero(signs.any(-1)).tolist():
             if not self._project_one(state, signs[state]):
                 for outcome in np.diag(signs[state])[signs[state] != 0]:
                     if not (

@@ -41,7 +41,7 @@ def plan_steps(model: Model, times: Floats, dt: float | None, refine: int) -> li
     ends = model.kappa * times
     legs, total = [], 0.0
     for start, end in zip([0, *ends[:-1]], ends, strict=True):
-        spans = _default_steps(model, start, end)
+        spans = _default_steps(model, start, end, ends[-1])
         with np.errstate(over="ignore"):
             cuts = np.ones_like(spans) if dt is None else np.ceil(spans / model.kappa / dt)
             counts = np.maximum(cuts, 1) * refine
@@ -54,29 +54,32 @@ def plan_steps(model: Model, times: Floats, dt: float | None, refine: int) -> li
     return legs
 
 
-def _default_steps(model: Model, start: float, end: float) -> Floats:
+def _default_steps(model: Model, start: float, end: float, last: float) -> Floats:
     """Steps from start to exactly end that follow `_step_limit`."""
     if end == start:
         return np.empty(0)
     first = start or 1e-15 * min(end, 1 / model.n)
     log_s = np.linspace(np.log(first), np.log(end), 2 + int(16 * np.log(end / first)))
     s = np.exp((log_s[1:] + log_s[:-1]) / 2)
-    needed = np.append(0, np.cumsum(s / _step_limit(model, s, end) * np.diff(log_s)))
+    needed = np.append(0, np.cumsum(s / _step_limit(model, s, end, last) * np.diff(log_s)))
     marks = np.linspace(0, needed[-1], int(needed[-1]) + 2)[1:-1]
     return np.diff([start, *np.exp(np.interp(marks, needed, log_s)), end])
 
 
-def _step_limit(model: Model, s: Floats, end: float) -> Floats:
-    """The longest step at time s that keeps the spectrum accurate at time `end`."""
+def _step_limit(model: Model, s: Floats, end: float, last: float) -> Floats:
+    """The longest step at time s that keeps the spectrum accurate at the times `end` to `last`."""
+    # A few levels have accuracy to spare, until rare paths and branch weights begin to matter.
+    levels = len(model._definition.wall_signs) * model.n
+    slack = 1 + np.interp(levels, [4, 8], [1, 0]) * np.interp(last, [0.5, 1.25], [1, 0])
     # The drift bends within |z| ~ 1 of a wall or of zero, which the levels have left by s ~ 10.
     horizon = min(end, 0.5 if model._born else 2)
-    limit = 0.01 * np.sqrt(s * horizon) * (1 + (s / 8) ** 2)
+    limit = 0.01 * slack * np.sqrt(s * horizon) * (1 + (s / 8) ** 2)
     if model.n > 1:
         limit = np.minimum(limit, _crowding_limit(model, s, end))
     if model._born and model._definition.c:
         # Feedback makes Σz unstable from s ~ 1/N on; its growth decides the branch weights.
         pace = np.interp(model.n, [32, 200], [0.005, 0.015])  # each weight falls with N
-        limit = np.minimum(limit, pace * (s + 2 / model.n) * (1 + (s / 4) ** 2))
+        limit = np.minimum(limit, pace * slack * (s + 2 / model.n) * (1 + (s / 4) ** 2))
     return np.where(s > 1, np.minimum(limit, s / 4), limit)
 
 
@@ -91,6 +94,6 @@ def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
     allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.024])
     fading = min(1, np.sqrt(2 * spread_out / end))
     if model._branches > 1:  # the branches drift apart, which widens the standard deviation
-        fading *= min(1, np.sqrt(0.7 * spread_out / end))
+        fading *= min(1, np.sqrt(0.45 * spread_out / end))
     epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
     return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))

@@ -17,7 +17,7 @@ def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str 
                 return f"{key}: {difference}"
         elif key == "fingerprint":
             # A user's function, by its values. Rounding may differ between machines.
-            if np.shape(a) != np.shape(b) or not np.allclose(
+            if len(a or []) != len(b or []) or not np.allclose(
                 a or [], b or [], rtol=1e-9, atol=1e-13
             ):
                 return "the function gives other values"

@@ -93,7 +93,7 @@ class Ensemble(Result):
 
         If some states are pure, the mean is −inf, and the variance and the errors are inf.
         """
-        pure = np.isinf(logs := self._log_entropies(alpha)).any(-1)
+        pure = np.isinf((logs := self._log_entropies(alpha)).min(-1))
         tally = MomentTally.of(np.where(pure[:, None], 0, logs))
         tally.warn_of_few_samples(f"ln S_{alpha:g}", self.times)
         found = tally.estimate()

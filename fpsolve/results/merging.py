@@ -31,7 +31,7 @@ def merge(*runs: Ensemble) -> Ensemble:
         )
     first, samples = runs[0], sum(run.samples for run in runs)
     settings, z = dict(first.settings), None
-    if np.ndim(settings.get("initial")) == 2:
+    if np.ndim(settings.get("initial", 0)) == 2:
         settings["initial"] = np.concatenate([run.settings["initial"] for run in runs])
     if not first.kept:
         _checks.fits_in_memory("the merged spectra", sum(run.z.nbytes for run in runs), "use keep=")
@@ -42,7 +42,7 @@ def merge(*runs: Ensemble) -> Ensemble:
 
 def _recipe(run: Ensemble) -> dict[str, Any]:
     """What decides the distribution of one sample."""
-    header, initial = run._header(), run.settings.get("initial")
+    header, initial = run._header(), run.settings.get("initial", 0)
     shared = {key: header[key] for key in ("model", "method", "settings", "kept")}
     return shared | {
         "times": run.times,
