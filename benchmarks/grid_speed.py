@@ -133,8 +133,8 @@ def main():
         ours = until(
             "fpsolve", lambda tol: with_fpsolve(MODEL, tol), [3e-2, 1e-2, 3e-3], 1e-3, points
         )
-        until("fpsolve", lambda tol: with_fpsolve(MODEL, tol), [1e-3, 1e-4, 1e-6], 0, points)
-        spacings = [0.1, 0.055, 0.038]
+        points += [("fpsolve", *with_fpsolve(MODEL, tol)) for tol in (1e-3, 1e-4, 1e-6)]
+        spacings = [0.06, 0.036]
         theirs = min(
             until(name, solve, spacings, 1e-3, points)
             for name, solve in [("py-pde", with_py_pde), ("fplanck", with_fplanck)]
@@ -146,9 +146,7 @@ def main():
             "100 times",
             theirs >= 100 * ours,
         )
-        theirs = until(
-            "plain", lambda cells: plain(three, cells, 8), [1.6, 2.0, 2.5, 3.0], 1e-4, []
-        )
+        theirs = until("plain", lambda cells: plain(three, cells, 8), [2.0, 2.5, 3.0], 1e-4, [])
         ours, error = with_fpsolve(three, 1e-4)
     tracemalloc.start()
     fp.solve_grid(three, TIME, 1e-4)
@@ -167,6 +165,5 @@ def main():
 
 
 if __name__ == "__main__":
-    np.seterr(divide="ignore")
     print(hardware())
     main()

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import diffrax
 import jax
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 import lineax
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best_time, hardware, one_core, report
+from timing import best_time, hardware, one_core, report, side_by_side
 
 import fpsolve as fp
 from fpsolve.langevin import codegen
@@ -25,9 +26,13 @@ MODEL, TIME, SAMPLES = fp.Model("A", 3), 2.0, 20_000
 START = 0.01 * TIME  # where diffrax is handed exact draws
 
 
-def seconds_per_step(model, t, samples, **options):
-    seconds, run = best_time(lambda: fp.solve_langevin(model, t, samples, 1, **options), 2)
-    return seconds / samples / run.settings["steps"]
+def seconds_per_step(*cases):
+    """For each (model, time, samples, workers), side by side."""
+    runs = [partial(fp.solve_langevin, *case[:3], seed=1, workers=case[3]) for case in cases]
+    steps = [
+        case[2] * len(plan_steps(case[0], np.array([float(case[1])]), None, 1)[0]) for case in cases
+    ]
+    return np.divide(side_by_side(*runs, rounds=3), steps)
 
 
 def bias(z):
@@ -90,7 +95,7 @@ def at_equal_accuracy():
         ours, run = best_time(lambda: fp.solve_langevin(MODEL, TIME, SAMPLES, 1, workers=1))
         points.append(("fpsolve", ours / SAMPLES, bias(run.z[0])))
         for solver, settings in (
-            ("ShARK", [1, 0.3, 0.1, 0.03]),
+            ("ShARK", [3, 1, 0.3, 0.1, 0.03]),
             ("Euler", [300, 1000, 3000, 10_000]),
         ):
             for setting in settings:
@@ -107,7 +112,9 @@ def at_equal_accuracy():
                 if found < 0.02 or 2 * seconds > min(passing, default=np.inf):
                     break
     ratio = min(passing, default=points[-1][1]) / points[0][1]
-    found = f"{ratio:.0f} times faster ({points[0][1] * 1e6:.1f} µs, bias {points[0][2]:.3f} ± {SAMPLES**-0.5:.3f})"
+    _, seconds, ours = points[0]
+    found = f"{ratio:.0f} times faster ({seconds * 1e6:.1f} µs, "
+    found += f"bias {ours:.3f} ± {SAMPLES**-0.5:.3f})"
     report(
         "N = 3 beside diffrax on the raw SDE" + " (which never passed)" * (not passing),
         found,
@@ -169,10 +176,14 @@ def floors():
     rng, large = np.random.default_rng(1), fp.Model("A", 200)
     matrix, buffer = rng.normal(size=(200, 400)).view(complex), np.empty(30_000)
     with one_core(), threadpool_limits(1):
-        eigenvalues = best_time(lambda: np.linalg.eigvalsh(matrix), 10)[0]
-        path = best_time(lambda: fp.solve_langevin(large, 10, 64, 1, workers=1))[0] / 64
-        normals = best_time(lambda: rng.standard_normal(out=buffer), 50)[0] / len(buffer) * 3
-        step = seconds_per_step(MODEL, TIME, SAMPLES, workers=1)
+        eigenvalues, path, normals, step = side_by_side(
+            lambda: [np.linalg.eigvalsh(matrix) for _ in range(64)],
+            lambda: fp.solve_langevin(large, 10, 64, 1, workers=1),
+            lambda: [rng.standard_normal(out=buffer) for _ in range(200)],
+            lambda: fp.solve_langevin(MODEL, TIME, SAMPLES, 1, workers=1),
+        )
+    eigenvalues, path, normals = eigenvalues / 64, path / 64, normals / 200 / len(buffer) * 3
+    step /= SAMPLES * fp.solve_langevin(MODEL, TIME, 1).settings["steps"]
     report(
         "N = 200, one trajectory beside one eigvalsh",
         f"{path / eigenvalues:.2f} times as long ({path * 1e3:.1f} ms)",
@@ -186,7 +197,7 @@ def floors():
         step <= 2 * normals,
     )
     for model, samples in (MODEL, 200_000), (fp.Model("A", 32), 4096):
-        one, two = (seconds_per_step(model, TIME, samples, workers=k) for k in (1, 2))
+        one, two = seconds_per_step(*((model, TIME, samples, workers) for workers in (1, 2)))
         report(
             f"N = {model.n}, two cores beside one",
             f"{one / two:.2f} times faster",
@@ -196,40 +207,28 @@ def floors():
 
 
 def scaling():
-    for n, samples in (3, 20_000), (32, 512), (200, 64):
-        a, *others = (
-            seconds_per_step(fp.Model(name, n), 100, samples, workers=1)
-            for name in ("A", "AI", "D", "BDI")
-        )
+    for n, samples in (3, 10_000), (32, 256), (200, 32):
+        names = "A", "AI", "D", "BDI"
+        a, *others = seconds_per_step(*((fp.Model(name, n), 100, samples, 1) for name in names))
         report(
             f"N = {n}, slowest other class beside A, a step",
             f"{max(others) / a:.2f} times",
             "2.5",
             max(others) <= 2.5 * a,
         )
-    usual = seconds_per_step(MODEL, TIME, SAMPLES)
-    for name, t, samples in (
-        ("10 times the samples", TIME, 10 * SAMPLES),
-        ("γt = 12000", 12_000, SAMPLES),
-    ):
-        ratio = seconds_per_step(MODEL, t, samples) / usual
+    cases = (TIME, SAMPLES), (TIME, 10 * SAMPLES), (12_000, SAMPLES)
+    usual, *larger = seconds_per_step(*((MODEL, *case, 1) for case in cases))
+    for name, ratio in zip(["10 times the samples", "γt = 12000"], larger / usual, strict=True):
         report(f"cost of a step with {name}", f"{ratio:.2f} times the usual", "1.25", ratio < 1.25)
-    kernel, costs = codegen.compiled_kernel(MODEL._definition), {}
-    for n in 200, 500, 1000, 2000:  # a few steps of the kernel: whole paths would take minutes
+    kernel, sizes = codegen.compiled_kernel(MODEL._definition), np.array([300, 500, 1000, 2000])
+
+    def few_steps(n):  # of the kernel, in a block of the width that these sizes use
         z = np.linspace(-5, 5, n)[None, :, None] * np.ones(32)
         streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 32), dtype=np.uint64)
-        costs[n] = (
-            best_time(
-                lambda z=z, streams=streams: kernel(
-                    z, streams, np.full(4, 1e-7), 1, 1.0, 1.0, True, False
-                )
-            )[0]
-            / 128
-            / n**2
-            * 2
-        )
-    found = ", ".join(f"{cost * 1e9:.2f} ns at N = {n}" for n, cost in costs.items())
-    report("cost of a pair", found, "no growth", costs[2000] < 1.25 * costs[200])
+        return partial(kernel, z, streams, np.full(4, 1e-7), 1, 1.0, 1.0, True, False)
+
+    power = np.polyfit(np.log(sizes), np.log(side_by_side(*map(few_steps, sizes))), 1)[0]
+    report("cost of a step from N = 300 to 2000", f"N^{power:.2f}", "N²", round(power, 1) <= 2)
 
 
 def start_up():

@@ -20,6 +20,12 @@ def best_time(function, repeats=3):
     return min(times), result
 
 
+def side_by_side(*functions, rounds=5):
+    """The best time of each, taken in turns so that a busy machine slows them alike."""
+    turns = [[best_time(function, 1)[0] for function in functions] for _ in range(rounds)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 @contextmanager
 def one_core():
     """Pins this process, with the threads that it has and will start. Linux only."""

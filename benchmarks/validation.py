@@ -78,7 +78,7 @@ def langevin():
     )
 
 
-def circuit(samples=800):
+def circuit(samples=600):
     rows = []
     for symmetry in CLASSES:
         majorana = symmetry in ("D", "BDI")
@@ -91,7 +91,9 @@ def circuit(samples=800):
             "thermal start": {"initial": "thermal"},
         }
         for name, options in variants.items():
-            run = fp.simulate_circuit(model, 80, samples, seed=1, **options)
+            run = fp.simulate_circuit(
+                model, 220 if name == "projective" else 100, samples, seed=1, **options
+            )
             cells = []
             for alpha in 1, 2, np.inf:
                 found, universal = run.entropy(alpha), fp.theory.entropy_variance(model, alpha)

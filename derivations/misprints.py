@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import quad
 
 from derivations import fock
 from derivations.closed_forms import mass, residual_vanishes
@@ -40,12 +39,11 @@ def purification() -> Outcomes:
     model = Model("A", 1)
 
     def typical(t: float) -> float:
-        return (
-            2 * quad(lambda z: log_entropy([z]) * exact.pdf(model, [z], t), 0, 2 * t, points=[t])[0]
-        )
+        z, step = np.linspace(0, 2 * t, 1001, retstep=True)
+        return float(2 * step * log_entropy(z[:, None]) @ exact.pdf(model, z[:, None], t))
 
     def mean(t: float) -> float:
-        return np.log(exact.mean_entropy(model, t))
+        return float(np.log(exact.mean_entropy(model, t)))
 
     rates = [(log(600) - log(1200)) / 600 for log in (mean, typical)]
     return [(f"{r:.2f}", abs(r * theory.purification_time(model) - 1) < 0.01) for r in rates]

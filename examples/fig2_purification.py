@@ -1,5 +1,6 @@
 """Fig. 2: the entropy at long times. Only forced measurement tells even N from odd."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -8,21 +9,22 @@ from common import Example
 import fpsolve as fp
 
 example = Example(__doc__)
-samples, sizes = example.pick(20, 600, 10_000), example.pick([4, 5], range(4, 10), range(4, 10))
+warnings.simplefilter("ignore", fp.AccuracyWarning)  # such means are left out of the plot
+samples, sizes = example.pick(20, 512, 10_000), example.pick([4, 5], range(4, 10), range(4, 10))
 keep = {"S": fp.entropy, "ln S": fp.log_entropy}
 axes = example.panels(2, 2, width=5.5, height=3.8)
-print("N measurement | decay rate of the mean: exact, theory | of the typical: Haar, theory")
+print("N measurement | decay rate of the mean: exact, theory | of the typical: exact draws, theory")
 for (mean_ax, typical_ax), measurement in zip(axes.T, ("forced", "born"), strict=True):
     times = np.linspace(0, 600 if measurement == "forced" else 240, 13)[1:]
     for color, n in enumerate(sizes):
         model = fp.Model("A", n, measurement, gamma=0.16)
         simulate = partial(fp.simulate_circuit, model, times, keep=keep)
-        haar = simulate(samples * (1 if measurement == "forced" else 4), **example.options())
+        haar = simulate(samples * (1 if measurement == "forced" else 3), **example.options())
         chain = simulate(samples, unitary=fp.Lattice(n), **example.options())
         for run, marker in (haar, "o"), (chain, "x"):
             style = {"fmt": marker, "color": f"C{color}", "markersize": 4}
             mean, log = run["S"], run["ln S"]
-            sound = mean.mean_error < 0.25 * mean.mean  # beyond, rare paths carry the mean
+            sound = mean.mean_error < 0.18 * mean.mean  # beyond, rare paths carry the mean
             mean_ax.errorbar(times[sound], mean.mean[sound], mean.mean_error[sound], **style)
             typical_ax.errorbar(times, log.mean, log.mean_error, **style)
         exact = fp.exact.mean_entropy(model, times)
@@ -33,11 +35,11 @@ for (mean_ax, typical_ax), measurement in zip(axes.T, ("forced", "born"), strict
             typical_ax.plot(times, line, "--", color=f"C{color}", linewidth=1)
 
         late = np.log(fp.exact.mean_entropy(model, [5000, 6000]))
-        found = (log.mean[5] - log.mean[-1]) / (times[-1] - times[5])
-        error = log.mean_error[-1] / (times[-1] - times[5])
+        typical = fp.exact.sample(model, 1e6, 1000, seed=1).log_entropy()
+        found, error = -typical.mean[0] / 1e6, typical.mean_error[0] / 1e6
         print(
             f"{n} {measurement:11} | {-np.diff(late)[0] / 1000:.4f}, "
-            f"{fp.theory.entropy_decay_rate(model):.4f} | {found:.4f} ± {error:.4f}, {rate:.4f}"
+            f"{fp.theory.entropy_decay_rate(model):.4f} | {found:.5f} ± {error:.5f}, {rate:.5f}"
         )
     name = measurement.title()
     mean_ax.set(
@@ -50,5 +52,5 @@ for (mean_ax, typical_ax), measurement in zip(axes.T, ("forced", "born"), strict
     )
 axes[0, 0].legend(ncols=2)
 example.save(
-    f"Class A, γ = 0.16. Circuits: ● Haar, × open chain; at least {samples} samples", reduced=True
+    f"Class A, γ = 0.16. Circuits: ● Haar, × open chain; from {samples} samples", reduced=True
 )

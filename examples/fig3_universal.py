@@ -40,7 +40,8 @@ for symmetry, ax in zip(("A", "AI", "D", "BDI"), variance_axes[1:], strict=True)
     ours, theirs = run["S_2"], circuit["S_2"]
     print(
         f"{symmetry:5} | {ours.var[-1]:.4f} ± {ours.var_error[-1]:.4f}, "
-        f"{theirs.var[-1]:.4f} ± {theirs.var_error[-1]:.4f}, {fp.theory.entropy_variance(model):.4f}"
+        f"{theirs.var[-1]:.4f} ± {theirs.var_error[-1]:.4f}, "
+        f"{fp.theory.entropy_variance(model):.4f}"
         f" | {ours.mean[-1] / fp.theory.mean_entropy(model, times[-1]):.3f}"
     )
 example.save(f"Born measurement, {samples} Langevin samples", reduced=True)

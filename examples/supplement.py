@@ -31,7 +31,9 @@ def simulate(example, symmetry, dynamics, samples, initial=None):
         "projective": {"protocol": "projective", "rate": strength},
     }.get(dynamics, {})
     model = fp.Model(symmetry, n, "forced" if dynamics == "forced" else "born", strength**2)
-    times = np.linspace(0, example.pick(4, 50, 1000), example.pick(3, 11, 51))[1:]
+    # The random number of projective measurements adds a variance that takes longer to fade.
+    end = example.pick(4, 140 if dynamics == "projective" else 60, 1000)
+    times = np.linspace(0, end, example.pick(3, 11, 51))[1:]
     samples = example.pick(10, samples, 10_000)
     return fp.simulate_circuit(
         model, times, samples, initial=initial, keep=KEEP, **options, **example.options()

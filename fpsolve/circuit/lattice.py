@@ -57,4 +57,9 @@ class Lattice:
             amplitudes = amplitudes + 1j * rng.standard_normal((count, len(to)))
         k = np.zeros((count, group.size, group.size), amplitudes.dtype)
         k[:, to, start] = self.hopping * dt * amplitudes
-        return expm(k - k.conj().mT)
+        if group.size > 12:
+            return expm(k - k.conj().mT)
+        # expm loops in Python, which for small matrices costs more than it saves.
+        energies, modes = np.linalg.eigh(1j * (k - k.conj().mT))
+        unitaries = modes * np.exp(-1j * energies)[:, None, :] @ modes.conj().mT
+        return unitaries if np.iscomplexobj(k) else unitaries.real
