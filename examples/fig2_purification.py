@@ -31,8 +31,8 @@ for (mean_ax, typical_ax), measurement in zip(axes.T, ("forced", "born"), strict
         mean_ax.semilogy(times, exact, color=f"C{color}", linewidth=1, label=f"N = {n}")
         log, rate = haar["ln S"], 1 / fp.theory.purification_time(model)
         if rate:
-            line = log.mean[-1] - rate * (times - times[-1])
-            typical_ax.plot(times, line, "--", color=f"C{color}", linewidth=1)
+            line = log.mean[-1] - rate * (times[5:] - times[-1])
+            typical_ax.plot(times[5:], line, "--", color=f"C{color}", linewidth=1)
 
         late = np.log(fp.exact.mean_entropy(model, [5000, 6000]))
         typical = fp.exact.sample(model, 1e6, 1000, seed=1).log_entropy()
