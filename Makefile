@@ -7,7 +7,7 @@ compare: .venv/installed
 	$(BIN)/fpsolve compare
 
 test: .venv/installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"

@@ -51,7 +51,9 @@ def run(job):
 
 if __name__ == "__main__":
     pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    examples = [p for p in sorted(ROOT.glob("examples/*.py")) if "Example(__doc__)" in p.read_text()]
+    examples = [
+        p for p in sorted(ROOT.glob("examples/*.py")) if "Example(__doc__)" in p.read_text()
+    ]
     jobs = [(page.name, commands_of(page)) for page in pages]
     jobs += [(path.name, [[sys.executable, str(path), "--tiny"]]) for path in examples]
     with ThreadPoolExecutor(2) as pool:

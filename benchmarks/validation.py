@@ -90,10 +90,11 @@ def circuit(samples=600):
             "projective": {"protocol": "projective", "rate": 0.08},
             "thermal start": {"initial": "thermal"},
         }
+        runs = {"Langevin, same N and t": fp.solve_langevin(model, 100, 10 * samples, seed=1)}
         for name, options in variants.items():
-            run = fp.simulate_circuit(
-                model, 220 if name == "projective" else 100, samples, seed=1, **options
-            )
+            t = 160 if name == "projective" else 100
+            runs[name] = fp.simulate_circuit(model, t, samples, seed=1, **options)
+        for name, run in runs.items():
             cells = []
             for alpha in 1, 2, np.inf:
                 found, universal = run.entropy(alpha), fp.theory.entropy_variance(model, alpha)

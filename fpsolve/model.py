@@ -88,6 +88,11 @@ class Model:
         """At long times Born's feedback keeps any number of levels negative, if they can be."""
         return self.n + 1 if self._born and not self._definition.mirror else 1
 
+    def _reach(self, t: float) -> float:
+        """A |z| that no level passes by the time t, from z = 0: the fastest drift, plus noise."""
+        s = self.kappa * t
+        return (2 * (self.n + 1) * s + (3 * np.sqrt(self.n) + 8) * np.sqrt(s)) or 1.0
+
     def _check_branch(self, branch: int | None) -> int:
         if self._branches == 1:
             if branch is not None:

@@ -30,6 +30,9 @@ def test_compare_without_arguments(capsys, tmp_path):
         ("--class bdi --measurement forced --gamma 30 --time 0.01", "⟨Σ cosh 2z⟩"),
         ("--class AI -n 6 --measurement born", "No grid"),
         ("--class D -n 6 --measurement born --time 0.3", "KS test against exact"),
+        ("-n 1 --measurement born --time 1e-15", "Var S₂"),
+        ("--class BDI --measurement born --time 1e-16", "⟨1/Π cosh z⟩"),
+        ("--measurement born --samples 2", "too few samples"),
         ("-n 1 --measurement born --time 1200", "too few samples"),
     ],
 )
@@ -134,6 +137,7 @@ def test_equations(capsys, flags, expected):
     [
         "circuit -n 4 --lattice 2x2 --periodic --gamma 0.1 --time log:1:20:9 --initial thermal",
         "circuit --class D -n 3 --protocol projective --rate 0.1 --time 0:4:5 --stream",
+        "circuit -n 1 --initial inf --stream",
         "langevin -n 3 --time 0:2:5 --samples 1e3 --stream",
         "grid --time 0.5:2:4",
     ],

@@ -124,3 +124,11 @@ def test_limits_are_stated():
     with pytest.raises(ValueError, match="GB of memory"):
         fp.exact.sample(fp.Model("A", 10**6), 1, 1)
     assert not fp.exact.sample(model, 0, 5).z.any()
+
+
+def test_the_longest_times():
+    forced = fp.Model("A", 3, "forced")  # the middle level is Gaussian with the variance t/2
+    expected = np.pi**2 / 8 / np.sqrt(np.pi * 1e12)
+    assert fp.exact.mean_entropy(forced, 1e12) == pytest.approx(expected, rel=1e-5)
+    assert fp.exact.mean_entropy(fp.Model("D", 3), 1e12) == 0
+    assert fp.exact.pdf(forced, [1e200, 0, 1], 1) == 0

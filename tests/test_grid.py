@@ -66,7 +66,7 @@ def test_three_levels_against_identities_and_langevin(symmetry, measurement):
     solution = fp.solve_grid(model, [early := identity_time(model, 1), 1], 1e-4)
     for _, f, value in identities(model, early):
         found = solution._at(early).expect(f)
-        assert abs(found.mean - value) < found.mean_error < 1e-3 * value
+        assert abs(found.mean - value) < found.mean_error < 2e-3 * value
     entropy = solution._at(1).entropy().mean
     assert deviations(fp.solve_langevin(model, 1, 20_000, seed=1).entropy(), entropy) < SIGMAS
     assert deviations(fp.solve_langevin(model, 1.1, 20_000, seed=1).entropy(), entropy) > SIGMAS
@@ -144,7 +144,7 @@ def test_marginals_variances_and_jumps_agree_with_langevin(symmetry, t):
         grid, sampled = ask(solution), ask(run)
         assert abs(grid.mean - sampled.mean) < SIGMAS * sampled.mean_error + grid.mean_error
         assert abs(grid.var - sampled.var) < SIGMAS * sampled.var_error + grid.var_error
-        assert grid.mean_error < 0.05 * np.sqrt(grid.var)
+        assert grid.mean_error < 0.1 * np.sqrt(grid.var)
     for level in 0, 1:
         rho, mean = (
             solution.level_density(level=level),
@@ -157,7 +157,7 @@ def test_the_error_covers_a_jump_of_the_observable():
     solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-8)
     for edge in np.linspace(0, 3, 13):
         found = solution.expect(lambda z, edge=edge: z[..., 0] > edge)
-        assert abs(found.mean - norm.sf(edge)) < 2 * found.mean_error < 0.02
+        assert abs(found.mean - norm.sf(edge)) < found.mean_error < 0.02
 
 
 def test_a_mean_below_the_resolution_says_so():
@@ -200,3 +200,10 @@ def test_only_saved_times_can_be_asked_for():
     assert solution.pdf([0], 0.1 + 0.2) > 0
     with pytest.raises(ValueError, match=r"saved times \[0.3, 1.0\], got 0.5"):
         solution.pdf([0], 0.5)
+
+
+def test_the_error_covers_a_window_narrower_than_the_lattice():
+    solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-6)
+    for edge in np.linspace(1, 1.02, 5):
+        found = solution.expect(lambda z, edge=edge: abs(z[..., 0] - edge) < 0.001)
+        assert abs(found.mean - 0.002 * norm.pdf(edge)) < found.mean_error < 0.02

@@ -59,3 +59,12 @@ def test_a_density_that_does_not_vanish_on_the_walls(symmetry, images):
 def test_what_is_no_density_is_refused(initial, message):
     with pytest.raises(ValueError, match=f"initial must.*{message}"):
         fp.solve_grid(fp.Model("A", 2), 1, initial=initial)
+
+
+@pytest.mark.parametrize(("share", "place"), [(0.03, 5), (0.0008, 100)])
+def test_a_lesser_bump_further_out_is_found(share, place):
+    def bumps(z):
+        return norm.pdf(z, [0, place], 0.2) @ [1 - share, share]
+
+    solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-5, initial=bumps)
+    assert solution.expect(lambda z: z[..., 0]).mean == pytest.approx(share * place, abs=1e-4)

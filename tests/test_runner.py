@@ -196,10 +196,10 @@ def test_progress_goes_to_stderr_when_asked(capsys):
 
 @pytest.mark.filterwarnings("ignore")  # Dask warns of the worker that is killed on purpose
 def test_a_dask_cluster_gives_the_same_numbers(tmp_path):
-    marker = tmp_path / "killed"
+    marker, parent = tmp_path / "killed", os.getpid()
 
     def lethal(z):
-        if len(z) > 100 and not marker.exists():
+        if os.getpid() != parent and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return z[..., 0]
@@ -227,3 +227,18 @@ def test_a_dask_cluster_gives_the_same_numbers(tmp_path):
         ]
         assert main(["langevin", *flags]) == 0
     assert_identical(fp.load(tmp_path / "run"), fp.solve_langevin(fp.Model("A", 2), 2, seed=1))
+
+
+@pytest.mark.parametrize(("t", "edges"), [(2, (2, 2.1)), (300, (150, 160))])
+def test_a_moved_threshold_is_another_observable(t, edges):
+    runs = [
+        fp.exact.sample(MODEL, t, 5, seed, keep={"p": lambda z, edge=edge: z[..., -1] > edge})
+        for seed, edge in enumerate(edges)
+    ]
+    with pytest.raises(ValueError, match="p: the function gives other values"):
+        fp.merge(*runs)
+
+
+def test_a_streamed_mean_that_underflows_warns():
+    with pytest.warns(fp.AccuracyWarning, match="every sample of S is 0"):
+        assert fp.exact.sample(MODEL, 1e5, 50, seed=1, keep=KEEP)["S"].mean == 0

@@ -104,6 +104,15 @@ def show(
     from fpsolve.cli.report import Report
 
     report, result = Report(alpha, None, table, plot), fp.load(file)
+    if (
+        alpha != 2
+        and isinstance(result, fp.Ensemble)
+        and result.kept
+        and f"S_{alpha:g}" not in result.kept
+    ):
+        raise ValueError(
+            f"--alpha needs spectra, but this run kept only {_checks.brief(result.kept)}"
+        )
     settings = ", ".join(
         f"{key} = {_checks.brief(value)}" for key, value in result.settings.items()
     )

@@ -39,9 +39,7 @@ def run_options(
 
 
 def _streamed(model: Model, t: float, alpha: float) -> dict[str, Any]:
-    # No level outruns the drift's 2(N + 1)κ, give or take its noise.
-    s = model.kappa * t
-    edge = (2 * (model.n + 1) * s + (3 * np.sqrt(model.n) + 8) * np.sqrt(s)) or 1
+    edge = model._reach(t)
     edges = np.linspace(0 if model._definition.mirror else -edge, edge, 201)
     return {
         f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),

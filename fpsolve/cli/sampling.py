@@ -92,13 +92,15 @@ def circuit(
 
     model = fp.Model(symmetry, n, measurement, gamma)
     times = opt.parse_times(time, step=_checks.positive("--dt", dt))
-    named = initial is None or initial.strip().isalpha()
+    named = initial is None or initial.lower() == "thermal"
     start = initial if named else opt.parse_numbers("--initial", initial or "")
     unitary, report = _unitary(lattice, periodic, hopping), Report(alpha, out, table, plot)
     with run_options(
         model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
     ) as common:
-        if stream and rate is not None:  # a pure state has no finite ln S
+        if stream and (
+            rate is not None or "inf" in (initial or "").lower()
+        ):  # a pure state has no finite ln S
             del common["keep"][f"ln S_{alpha:g}"]
         run = fp.simulate_circuit(
             model,

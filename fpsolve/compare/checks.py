@@ -18,22 +18,29 @@ from fpsolve.results import AccuracyWarning, Ensemble, Moments
 
 SIGMAS = 4.5  # standard errors by which a sampled value may differ
 SMALLEST_P = 1e-4
-_NOISIEST = 0.1  # a relative standard error beyond which the error itself is unreliable
+# With fewer samples, or a larger relative error, a standard error is itself unreliable.
+_FEWEST, _NOISIEST = 200, 0.1
 
 
 @dataclass(frozen=True)
 class Value:
     value: float
     error: float = 0.0
-    sampled: bool = False
+    samples: int = 0  # if it was sampled
+    rounding: float = 0.0
+
+    @property
+    def sampled(self) -> bool:
+        return self.samples > 0
 
     @property
     def usable(self) -> bool:
-        return not self.sampled or self.error < _NOISIEST * abs(self.value)
+        sound = self.samples >= _FEWEST and self.error < _NOISIEST * abs(self.value)
+        return sound or not self.sampled
 
     def matches(self, other: "Value") -> bool:
         noise = np.hypot(self.error * self.sampled, other.error * other.sampled)
-        numerical = sum(v.error * (not v.sampled) for v in (self, other))
+        numerical = sum(v.error * (not v.sampled) + v.rounding for v in (self, other))
         return bool(abs(self.value - other.value) <= SIGMAS * noise + numerical)
 
 
@@ -66,8 +73,11 @@ def _values(result: Ensemble | Solution | None, f: Observable) -> list[Value] | 
     if result is None:
         return [None, None]
     m: Moments = result.entropy() if f is renyi.entropy else result.expect(f)
-    sampled = isinstance(result, Ensemble)
-    return [Value(m.mean[0], m.mean_error[0], sampled), Value(m.var[0], m.var_error[0], sampled)]
+    samples, ulps = result.samples if isinstance(result, Ensemble) else 0, 1e-14 * abs(m.mean[0])
+    return [
+        Value(m.mean[0], m.mean_error[0], samples, ulps),
+        Value(m.var[0], m.var_error[0], samples, ulps * (np.sqrt(abs(m.var[0])) + ulps)),
+    ]
 
 
 def _moment_rows(results: Results) -> Iterator[Row]:
@@ -77,7 +87,7 @@ def _moment_rows(results: Results) -> Iterator[Row]:
         truth: list = _values(results.draws, f)
         if rule:
             z, weights = rule
-            mean = float(weights @ (values := f(z)))
+            mean = float(np.average(values := f(z), weights=weights))
             truth = [Value(v, 1e-8 * v) for v in (mean, float(weights @ (values - mean) ** 2))]
         elif results.draws and f is renyi.entropy and model.n <= 32:
             truth[0] = Value(value := float(exact.mean_entropy(model, t)), 1e-8 * value)

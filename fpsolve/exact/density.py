@@ -22,7 +22,7 @@ def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
     An array of times broadcasts against z.shape[:-1].
     """
     model = solvable(model)
-    z = model._fold(_checks.spectra("z", z, model.n))
+    z = model._fold(_checks.spectra("z", z, model.n).clip(-1e100, 1e100))  # so that z² is finite
     t = _checks.reals("t", t)
     if (t <= 0).any():
         raise ValueError(f"t must be > 0, as the density starts as δ(z), got {t.min():g}")

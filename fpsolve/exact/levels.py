@@ -75,7 +75,13 @@ def _mean_entropy(model: Model, s: float, alpha: float) -> float:
     end = min(outer_edge(model, s, 11), 3 * s + 15 * np.sqrt(s) + 40 / min(alpha, 1))
     ripple = np.sqrt(s) * min(2, max(4 / np.sqrt(model.n), 4 * np.sqrt(s)))  # ρ varies no faster
     graded = np.geomspace(1e-7, 1e7, 48)  # f_α bends near 1/α and near 1
-    edges = np.sort(np.append(np.arange(0, end + ripple, ripple), graded[graded < end]))
+    # Far apart, ρ's Gaussians each give a peak, which f_α has pulled towards 0.
+    pull = 2 * min(alpha, 1) * (1 if model._definition.mirror else 2)
+    peaks = np.unique(s * np.maximum(np.arange(source(model).max() + 1) - pull, 0))
+    half_width = np.ceil(outer_edge(model, 1, 15) - source(model).max()) * np.sqrt(s)
+    marks = np.rint(peaks / ripple)[:, None] + np.arange(-(k := half_width // ripple + 1), k + 1)
+    marks = ripple * np.unique(marks[(marks >= 0) & (marks < end / ripple + 1)])
+    edges = np.union1d(np.append(marks, 0), graded[graded < end])
     heights = log_integrand(edges)
     matter = np.maximum(heights[1:], heights[:-1]) > heights.max() - 50
     points, weights = np.polynomial.legendre.leggauss(14)

@@ -42,6 +42,12 @@ class InitialDensity:
         whole = [look for mass, _, look in seen if abs(mass - 1) < 0.05]
         centred = [look for _, inside, look in seen if inside]
         look = (whole or centred or [seen[-1][2]])[0]
+        # Wider looks may have seen lesser bumps further out.
+        floor, looks = cut * look.values.max(), (other for *_, other in seen)
+        z = np.concatenate([x.z[x.values >= floor] for x in looks if x.spacing >= look.spacing])
+        if (z.min(0) < look.z.min(0)).any() or (z.max(0) > look.z.max(0)).any():
+            pad = 0.05 * np.ptp(z, axis=0).max()
+            look = cls(function, scheme, np.array([z.min(0) - pad, z.max(0) + pad]))._look()
         for _ in range(30):
             z = look.z[look.values >= cut * look.values.max()]
             outward = np.array([[-1], [1]])

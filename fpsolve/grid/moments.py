@@ -14,6 +14,8 @@ from fpsolve.grid.integrals import Rule
 from fpsolve.grid.snapshot import Snapshot
 from fpsolve.model import Model
 
+_PROBES = 10_000
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -74,18 +76,18 @@ def _tails(model: Model, f: Observable, snapshot: Snapshot, mean: float) -> Floa
 def _jumps(f: Observable, rule: Rule, mean: float) -> Floats:
     """The rule's error from jumps, kinks and narrow peaks of f, by its eighth differences.
 
-    A jump gives half a cell's worth of itself, which is the most that the rule can miss. The
-    differences run along the chamber's edges, so they never leave it.
+    The differences start from random points between the nodes, so they also find what all nodes
+    miss. They run along the chamber's edges, and never leave it. A jump gives a cell's worth.
     """
     count, n = rule.nodes.shape
-    rows = np.random.default_rng(0).choice(count, min(count, 20_000), replace=False)
-    j = np.arange(9)
-    stencil, total = (-1.0) ** j * comb(8, j) / 2**8, np.zeros(2)
-    for edge in np.triu(np.ones((n, n))):
-        # Centre the stencil on its node where the chamber allows.
-        room = np.diff(rule.nodes[rows], prepend=0)[:, edge.argmax()]
-        back = np.where(room < 0, 4, np.minimum(room, 4))
-        z = rule.spacing * (rule.nodes[rows] + (j[:, None] - back)[..., None] * edge)
+    rng, odds = np.random.default_rng(0), np.sqrt(np.abs(rule.weights))
+    rows = rng.choice(count, _PROBES, p=odds / odds.sum())
+    edges, j = np.triu(np.ones((n, n))), np.arange(9)
+    points = rule.nodes[rows] + rng.random((_PROBES, n)) @ edges
+    stencil, total = (-1.0) ** j * comb(8, j) / 2**7, np.zeros(2)
+    for edge, room in zip(edges, np.diff(rule.nodes[rows], prepend=0).T, strict=True):
+        back = np.where(room < 0, 4, np.minimum(room, 4))  # centred where the chamber allows
+        z = rule.spacing * (points + (j[:, None] - back)[..., None] * edge)
         deviations = _checks.evaluate("f", f, z.reshape(-1, n)).reshape(9, -1) - mean
-        total += np.abs(stencil @ [deviations, deviations**2]) @ np.abs(rule.weights[rows])
-    return total * count / len(rows)
+        total += np.abs(stencil @ [deviations, deviations**2]) @ odds[rows]
+    return total * odds.sum() / _PROBES

@@ -78,8 +78,9 @@ def _step_limit(model: Model, s: Floats, end: float, last: float) -> Floats:
         limit = np.minimum(limit, _crowding_limit(model, s, end))
     if model._born and model._definition.c:
         # Feedback makes Σz unstable from s ~ 1/N on; its growth decides the branch weights.
-        pace = np.interp(model.n, [32, 200], [0.005, 0.015])  # each weight falls with N
-        limit = np.minimum(limit, pace * slack * (s + 2 / model.n) * (1 + (s / 4) ** 2))
+        # Among many levels that spread of Σz shows only once the branches have parted.
+        slack += np.interp(model.n, [32, 200], [0, 2]) * np.interp(last, [0.25, 1], [1, 0])
+        limit = np.minimum(limit, 0.005 * slack * (s + 2 / model.n) * (1 + (s / 4) ** 2))
     return np.where(s > 1, np.minimum(limit, s / 4), limit)
 
 

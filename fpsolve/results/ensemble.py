@@ -1,5 +1,6 @@
 """Sampled spectra, and the questions that they answer."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from fpsolve import _checks, renyi
 from fpsolve._types import Floats, Observable
 from fpsolve.model import Model
 from fpsolve.results import archive
-from fpsolve.results.estimates import Density, Exponents, Moments
+from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments
 from fpsolve.results.kept import pack_tallies, unpack_tallies
 from fpsolve.results.result import Result
 from fpsolve.results.tallies import (
@@ -72,6 +73,13 @@ class Ensemble(Result):
             raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
         if isinstance(tally := self._tallies[name], MomentTally):
             tally.warn_of_few_samples(name, self.times)
+            if self.method != "circuit" and (empty := (tally.size == 0) & (self.times > 0)).any():
+                warnings.warn(
+                    f"at t = {self.times[empty][0]:g} every sample of {name} is 0: rare samples "
+                    "carry its mean, or it underflows",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
         return tally.estimate()
 
     def expect(self, f: Observable) -> Moments:

@@ -16,25 +16,24 @@ Keep = Mapping[str, Observable | Histogram]
 _KINDS: dict[str, Any] = {"moments": MomentTally, "histogram": HistogramTally}
 
 
-def describe_kept(keep: Keep, model: Model) -> archive.Header:
-    """Checks `keep`. A function cannot be saved, so its values on a few spectra stand for it."""
+def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
+    """Checks `keep`. A function cannot be saved, so its values on fixed spectra stand for it."""
     if not isinstance(keep, Mapping) or not keep or not all(isinstance(k, str) for k in keep):
         raise TypeError(
             f"keep must map names to functions or Histograms, got {_checks.brief(keep)}"
         )
-    sizes = np.array([[1e-3], [0.1], [0.5], [1], [3], [10], [100]])
-    probes = model._fold(sizes * np.sin(np.arange(1, 1 + 7 * model.n) ** 2).reshape(7, -1))
+    count = 16 * int(np.clip(2**17 // model.n, 4, 512))
+    sizes = np.geomspace(1e-3, 1, count)[:, None] * model._reach(t)
+    probes = model._fold(sizes * np.sin(np.arange(count * model.n) ** 1.5).reshape(count, -1))
     described = {}
     for name, wanted in keep.items():
         entry: archive.Header = {"kind": "moments"}
         if isinstance(wanted, Histogram):
             entry = {"kind": "histogram", "edges": wanted.edges.tolist()}
-        if (f := wanted.of if isinstance(wanted, Histogram) else wanted) is not None or len(
-            entry
-        ) == 1:
-            entry["fingerprint"] = _checks.evaluate(
-                f"keep[{name!r}]", f, probes.copy(), lenient=True
-            ).tolist()
+        f = wanted.of if isinstance(wanted, Histogram) else wanted
+        if f is not None or entry["kind"] == "moments":
+            values = _checks.evaluate(f"keep[{name!r}]", f, probes.copy(), lenient=True)
+            entry["fingerprint"] = np.arcsinh(values).reshape(16, -1).mean(-1).tolist()
         described[name] = entry
     return described
 

@@ -94,6 +94,7 @@ class MomentTally:
         for moment, count in counts.items():
             # A small sample without outliers is no surprise: its standard error says so.
             few = count < max(1.01, _HANDFUL[moment] * min(1, self.count / 150))
+            few &= self.m2 > 1e-28 * self.count * self.mean**2  # or it is all rounding
             if few.any():
                 more = f" (likewise at {few.sum() - 1} later times)" if few.sum() > 1 else ""
                 warnings.warn(

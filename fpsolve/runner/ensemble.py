@@ -64,7 +64,7 @@ def run_ensemble(
     if options.executor is not None:
         pools.check_executor(options.executor)
     _check_memory(sampler, model, len(times), samples, workers, options)
-    kept = {} if options.keep is None else describe_kept(options.keep, model)
+    kept = {} if options.keep is None else describe_kept(options.keep, model, times[-1])
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     # A fresh seed comes from the system, which leaves all global random state alone.
     seed, size = secrets.randbits(63), sampler.chunk_size
