@@ -19,6 +19,15 @@ def test_standard_errors_match_the_scatter_between_runs():
         assert np.std(values) / np.mean(errors) == pytest.approx(1, abs=SIGMAS / np.sqrt(600))
 
 
+def test_the_variance_of_a_fair_coin_has_its_error():
+    model, count = fp.Model("A", 1), 200
+    runs = [fp.exact.sample(model, 1, count, seed) for seed in range(100)]
+    found = [run.expect(lambda z: z[:, 0] > 0) for run in runs]
+    assert all(abs(m.var - 0.25) < SIGMAS * m.var_error for m in found)
+    least = min(m.var_error[0] for m in found)
+    assert least == pytest.approx(0.25 * np.sqrt(2 / count / (count - 1)), rel=0.01)
+
+
 def test_level_density():
     run = fp.exact.sample(fp.Model("A", 1, "forced"), 1, 50_000, seed=1)
     rho = run.level_density(np.linspace(-2, 2, 9))

@@ -10,7 +10,8 @@ from fpsolve import _checks
 
 def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str | None:
     """Names the first entry that differs, in nested mappings of plain values and arrays."""
-    for key in {**ours, **theirs}:
+    # The probes of a kept function follow from the model and the times, so those are named first.
+    for key in sorted({**ours, **theirs}, key=lambda key: key == "kept"):
         a, b = ours.get(key), theirs.get(key)
         if isinstance(a, Mapping) and isinstance(b, Mapping):
             if difference := first_difference(a, b):

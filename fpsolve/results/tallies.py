@@ -76,7 +76,9 @@ class MomentTally:
         n, unit = np.float64(self.count), self.unit
         with np.errstate(all="ignore"):
             var = self.m2 / (n - 1)
-            var_error = np.sqrt((self.m4 / n - var**2 * (n - 3) / (n - 1)) / n)
+            # The second term is all that is left for a fair coin, whose squares do not scatter.
+            scatter = np.abs(self.m4 / n - (self.m2 / n) ** 2)
+            var_error = np.sqrt((scatter + 2 * var**2 / (n - 1)) / n)
             return Moments(
                 self.mean * unit,
                 var * unit * unit,
