@@ -58,7 +58,7 @@ def measure(model, t, samples):
 
 def worst_cases(n):
     """For each quantity, the case whose bias is the largest beyond doubt, as table cells."""
-    samples, found, steps = max(32, 64 * int(5000 / (n * (n + 4) + 8))), {}, []
+    samples, found, steps = max(128, 64 * int(5000 / (n * (n + 4) + 8))), {}, []
     for symmetry, measurement, t in product(("A", "AI", "D", "BDI"), ("born", "forced"), TIMES):
         biases, count = measure(fp.Model(symmetry, n, measurement), t, samples)
         steps.append(count)

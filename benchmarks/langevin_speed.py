@@ -92,8 +92,9 @@ def at_equal_accuracy():
     """Returns (label, seconds a trajectory, bias) for the work–precision plot."""
     starts, points, passing = fp.exact.sample(MODEL, START, SAMPLES, seed=2).z[0], [], []
     with one_core():
-        ours, run = best_time(lambda: fp.solve_langevin(MODEL, TIME, SAMPLES, 1, workers=1))
-        points.append(("fpsolve", ours / SAMPLES, bias(run.z[0])))
+        many = 20 * SAMPLES  # cheap enough here to resolve a bias well below the goal
+        ours, run = best_time(lambda: fp.solve_langevin(MODEL, TIME, many, 1, workers=1), 2)
+        points.append(("fpsolve", ours / many, bias(run.z[0])))
         for solver, settings in (
             ("ShARK", [3, 1, 0.3, 0.1, 0.03]),
             ("Euler", [300, 1000, 3000, 10_000]),
@@ -114,7 +115,7 @@ def at_equal_accuracy():
     ratio = min(passing, default=points[-1][1]) / points[0][1]
     _, seconds, ours = points[0]
     found = f"{ratio:.0f} times faster ({seconds * 1e6:.1f} µs, "
-    found += f"bias {ours:.3f} ± {SAMPLES**-0.5:.3f})"
+    found += f"bias {ours:.3f} ± {many**-0.5:.3f})"
     report(
         "N = 3 beside diffrax on the raw SDE" + " (which never passed)" * (not passing),
         found,

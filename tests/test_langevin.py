@@ -45,6 +45,13 @@ def test_default_steps_keep_their_promise(symmetry, measurement, n, t):
         assert abs(bias.var) - SIGMAS * bias.var_error < 0.03 * var
 
 
+def test_long_born_runs_of_many_levels_keep_their_promise():
+    # Errors in the very first steps do not fade here: they change the branch that a path ends in.
+    run = fp.solve_langevin(fp.Model("AI", 200), 1200, 64, seed=1)
+    bias, var = fp.step_bias(run, sum_of_squares, samples=64), run.expect(sum_of_squares).var
+    assert abs(bias.mean) + SIGMAS * bias.mean_error < 0.05 * np.sqrt(var)
+
+
 @pytest.mark.parametrize("symmetry", ["A", "AI"])
 def test_born_branch_weights(symmetry):
     samples = 200_000

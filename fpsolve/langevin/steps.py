@@ -96,5 +96,6 @@ def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
     fading = min(1, np.sqrt(2 * spread_out / end))
     if model._branches > 1:  # the branches drift apart, which widens the standard deviation
         fading *= min(1, np.sqrt(0.45 * spread_out / end))
+        fading = max(fading, 0.01)  # but an early error in the feedback stays in their weights
     epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
     return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))
