@@ -6,7 +6,7 @@ from scipy.integrate import simpson
 from scipy.stats import norm
 
 import fpsolve as fp
-from fpsolve.compare.reference import identities, identity_time
+from fpsolve.compare.reference import identities, identity_time, true_error
 from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf
 
 
@@ -43,6 +43,13 @@ def test_tolerance_for_random_requests(seed):
 )
 def test_tolerance_for_more_levels(model, t, tol):
     assert_meets_tol(fp.solve_grid(model, t, tol))
+
+
+@pytest.mark.parametrize(("n", "t", "tol"), [(1, 1e-4, 1e-4), (1, 0.1, 1e-2), (3, 2, 1e-2)])
+def test_the_error_is_on_the_high_side_after_few_stages(measurement, n, t, tol):
+    for symmetry in "A", "D":
+        solution = fp.solve_grid(fp.Model(symmetry, n, measurement), t, tol)
+        assert solution.error > 1.5 * true_error(solution)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +94,9 @@ def test_the_printed_bdi_diffusion_breaks_the_identities(altered):
 @pytest.mark.filterwarnings("ignore:the grid reached")
 @pytest.mark.parametrize("order", [4, 8])
 def test_order_of_convergence(symmetry, order):
-    model, spacings = fp.Model(symmetry, 2), np.array([0.2, 0.14, 0.1])
+    model, spacings = fp.Model(symmetry, 2), np.array([0.2, 0.12, 0.07])
     t = 0.5 / model.kappa
-    solutions = [fp.solve_grid(model, t, 1e-9, order=order, spacing=h) for h in spacings]
+    solutions = [fp.solve_grid(model, t, 1e-10, order=order, spacing=h) for h in spacings]
     distances = [l1_distance(solution, t) for solution in solutions]
     assert [solution.spacing[0] for solution in solutions] == list(spacings)
     slope = np.polyfit(np.log(spacings), np.log(distances), 1)[0]

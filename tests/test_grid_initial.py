@@ -68,3 +68,11 @@ def test_a_lesser_bump_further_out_is_found(share, place):
 
     solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-5, initial=bumps)
     assert solution.expect(lambda z: z[..., 0]).mean == pytest.approx(share * place, abs=1e-4)
+
+
+@pytest.mark.parametrize("symmetry", ["A", "D"])
+def test_a_very_short_time_keeps_the_mass_beside_the_walls(symmetry):
+    model = fp.Model(symmetry, 3, "forced")
+    solution = fp.solve_grid(model, 1e-7, initial=lambda z: true_pdf(model, z, 1))
+    assert abs(solution.mass - 1) < 1e-4
+    assert l1_distance(solution, 1e-7, lambda z: true_pdf(model, z, 1)) < 1e-3

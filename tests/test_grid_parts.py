@@ -12,6 +12,9 @@ from fpsolve.grid import stencils
 from fpsolve.grid.generator import generator, velocity
 from fpsolve.grid.krylov import evolve
 from fpsolve.grid.patch import Patch, Scheme, Window
+from fpsolve.grid.settings import Settings
+from fpsolve.grid.start import _gaussian_ensemble
+from helpers import true_pdf
 
 
 def random_patch(model):
@@ -70,3 +73,14 @@ def test_krylov_steps_equal_the_matrix_exponential():
     p, durations = np.exp(-((np.arange(200) - 30) ** 2) / 20), np.array([1e-4, 0.3, 0.31, 1.0])
     for s, found in zip(durations, evolve(matrix, p, durations, 1e-9), strict=True):
         assert np.abs(found - expm(s * matrix.toarray()) @ p).sum() < 1e-9 * p.sum()
+
+
+def test_the_start_is_right_to_first_order_in_time(symmetry, measurement):
+    """Its error at the time s falls like s², and has faded by another factor s when it is seen."""
+    model = fp.Model(symmetry, 2, measurement)
+    settings, errors = Settings(Scheme.of(model, 16), 1e-9, 0, None), []
+    for s in 0.01, 0.005:
+        patch = _gaussian_ensemble(model, s, 0.25 * np.sqrt(s), settings)
+        difference = patch.values - true_pdf(model, patch.z, s / model.kappa)
+        errors.append(np.abs(difference).sum() * patch.spacing**2)
+    assert errors[1] < max(errors[0] / 3.7, 1e-9)

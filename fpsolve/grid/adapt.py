@@ -87,7 +87,8 @@ def _forecast(
     log_p = np.log(size / size.max()).astype(np.float32)
     paths = np.array(_flow(model, z, span, spacing) if drift else [z]) / block - 0.25
     depth = np.log(1 / cut) + 2 * n  # how far below the peak ln p can matter
-    own, shared = definition.a * span / block**2, definition.c * span / block**2
+    # However short the span, p must spread over the gaps between the sources and up to the walls.
+    own, shared = max(definition.a * span / block**2, 0.5), definition.c * span / block**2
     radius = np.sqrt(2 * (own + shared) * np.maximum(log_p + depth, 0))[:, None] + 1
     low, high = paths.min(0) - radius, paths.max(0) + radius
     window = Window.around(np.concatenate([low.clip(0) if definition.mirror else low, high]))

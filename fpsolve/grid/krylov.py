@@ -7,9 +7,11 @@ from scipy.linalg import expm
 from scipy.sparse import csr_array
 
 from fpsolve._types import Floats
+from fpsolve.grid import loops
 
 MAX_DIMENSION = 48
-_CHECK_EVERY = 4
+# The basis grows to its full size, and from then on each try shortens the step.
+_SIZES_TRIED = [*range(17, MAX_DIMENSION + 1, 4), *[MAX_DIMENSION + 1] * 200]
 
 
 def evolve(matrix: csr_array, p: Floats, durations: Floats, tolerance: float) -> Iterator[Floats]:
@@ -20,41 +22,32 @@ def evolve(matrix: csr_array, p: Floats, durations: Floats, tolerance: float) ->
     now, total, pending = 0.0, durations[-1], list(durations)
     while pending:
         allowed_rate = tolerance * np.abs(p).sum() / total
-        basis, projected, step = _krylov_space(matrix, p, total - now, allowed_rate)
+        basis, projected, step, last = _krylov_space(matrix, p, total - now, allowed_rate)
+        p = last @ basis
         while pending and pending[0] - now <= step:
-            yield expm((pending.pop(0) - now) * projected)[:, 0] @ basis
-        if pending:
-            p, now = expm(step * projected)[:, 0] @ basis, now + step
+            s = pending.pop(0) - now
+            yield p if s == step else expm(s * projected)[:, 0] @ basis
+        now += step
 
 
 def _krylov_space(
     matrix: csr_array, p: Floats, step: float, allowed_rate: float
-) -> tuple[Floats, Floats, float]:
-    """A basis that starts with p, L in that basis, and the part of `step` that it can cover.
-
-    Each vector is made orthogonal to the last two only. L is close to symmetric or antisymmetric,
-    where that is enough, and the error estimate holds for any basis.
+) -> tuple[Floats, Floats, float, Floats]:
+    """A basis that starts with p, L in that basis, the part of `step` that it can cover, and the
+    coefficients of the density after that time.
     """
     basis = np.empty((MAX_DIMENSION + 1, len(p)))
     projected = np.zeros((MAX_DIMENSION + 1, MAX_DIMENSION + 1))
-    basis[0], square = p, p @ p
-
-    def accurate(size: int, step: float) -> bool:
-        """The last vector's coefficient is the integrated residual of the others."""
+    basis[0], square, size = p, float(p @ p), 1
+    for wanted in _SIZES_TRIED:
+        for j in range(size - 1, wanted - 1):
+            loops.extend_basis(
+                matrix.data, matrix.indices, matrix.indptr, basis, projected, j, square
+            )
+        size, step = wanted, step if wanted > size else 0.8 * step
         with np.errstate(all="ignore"):
-            residual = expm(step * projected[:size, :size])[-1, 0]
-            return abs(residual) * np.abs(basis[size - 1]).sum() <= allowed_rate * step
-
-    for j in range(MAX_DIMENSION):
-        image = matrix @ basis[j]
-        for i in range(max(0, j - 1), j + 1):
-            projected[i, j] = basis[i] @ image / square
-            image -= projected[i, j] * basis[i]
-        projected[j + 1, j] = np.sqrt(image @ image / square)
-        basis[j + 1] = image / (projected[j + 1, j] or 1)
-        if j >= 15 and j % _CHECK_EVERY == 3 and accurate(j + 2, step):
-            return basis[: j + 2], projected[: j + 2, : j + 2], step
-    for _ in range(200):
-        if accurate(MAX_DIMENSION + 1, step := 0.8 * step):
-            return basis, projected, step
+            # The last vector's coefficient is the integrated residual of the others.
+            last = expm(step * projected[:size, :size])[:, 0]
+            if abs(last[-1]) * np.abs(basis[size - 1]).sum() <= allowed_rate * step:
+                return basis[:size], projected[:size, :size], step, last
     raise FloatingPointError("the grid's time stepping broke down: use a finer spacing")

@@ -120,3 +120,37 @@ def assemble(
                 end += 1
         starts[row + 1] = end
     return data[:end], columns[:end], starts
+
+
+@compiled
+def extend_basis(
+    data: Floats,
+    columns: Indices,
+    starts: Indices,
+    basis: Floats,
+    projected: Floats,
+    j: int,
+    square: float,
+) -> None:
+    """Sets basis[j + 1] from L basis[j], with |basis[j + 1]|² = square, and column j of L there.
+
+    It is made orthogonal to the last two vectors only. L is close to symmetric or antisymmetric,
+    where that is enough, and the error estimate holds for any basis.
+    """
+    source, image = basis[j], basis[j + 1]
+    for row in range(len(image)):
+        total = 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            total += data[entry] * source[np.uint64(columns[entry])]
+        image[row] = total
+    for i in range(max(0, j - 1), j + 2):
+        vector, product = basis[i], 0.0
+        for row in range(len(image)):
+            product += vector[row] * image[row]
+        if i <= j:
+            projected[i, j] = overlap = product / square
+            for row in range(len(image)):
+                image[row] -= overlap * vector[row]
+        elif product > 0:
+            projected[i, j] = np.sqrt(product / square)
+            image *= 1 / projected[i, j]

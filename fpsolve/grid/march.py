@@ -21,6 +21,7 @@ from fpsolve.model import Model
 # Longer stages need more spare nodes, and shorter ones more lattices.
 _DIFFUSION_PER_STAGE = {1: 16, 2: 10, 3: 5, 4: 4}  # a·span/h², by n
 _CELLS_PER_STAGE = 12  # how far the drift may carry the density
+_STRETCH = 1.5  # how much longer a stage may be, if that makes it the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +60,14 @@ class March:
         box = patch.unfold()
         spacing = self._spacing(box, now)
         span = max(_DIFFUSION_PER_STAGE[model.n] * spacing**2 / model._definition.a, now / 3)
-        span = min(span, 2 * now if self.start else np.inf, times[-1] - now)
+        span = self._fit(min(span, 2 * now if self.start else np.inf), now)
         peak = velocity(model, patch.z[np.abs(patch.values).argmax()])
         coasting = _is_uniform(model, patch, peak, span, cut)
         if coasting:  # a uniform drift only translates p, and that commutes with the diffusion
             box = patch.translate(peak * span).unfold()
         elif (speed := np.abs(peak).max()) > 0:
-            span = min(span, max(_CELLS_PER_STAGE * spacing, 4 * np.sqrt(now)) / speed)
+            carried = max(_CELLS_PER_STAGE * spacing, 4 * np.sqrt(now))
+            span = self._fit(min(span, carried / speed), now)
         end = times[-1] if span == times[-1] - now else now + span
         patch = adapt.regrid(model, box, spacing, span, cut, drift=not coasting)
         drift = np.zeros(patch.nodes.shape) if coasting else velocity(model, patch.z)
@@ -76,6 +78,13 @@ class March:
             for i, duration in enumerate(durations[:-1]):
                 states[i] = states[i].translate(peak * (duration - span))
         return states, end
+
+    def _fit(self, span: float, now: float) -> float:
+        """The span, cut or stretched to the last time if a stage after it would be a stub."""
+        left = self.times[-1] - now
+        # A fixed spacing is reached only in a stage that starts after a third of the last time.
+        stretch = _STRETCH if self.settings.spacing is None else 1
+        return left if left < stretch * span else span
 
     def _spacing(self, box: Box, now: float) -> float:
         if (fixed := self.settings.spacing) is not None:

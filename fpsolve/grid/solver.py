@@ -114,7 +114,7 @@ def _climb(
 
     def compare(fine: list[Snapshot], coarse: list[Snapshot]) -> Solution:
         mass, distance = np.transpose(list(map(Snapshot.mass_and_distance, fine, coarse)))
-        error = np.maximum(distance, np.abs(mass - 1))
+        error = distance + np.abs(mass - 1)  # both passes may have trimmed the same tails
         return Solution(model, times, tol, error, mass, fine, coarse, settings=recorded)
 
     coarse = solve(ladder[0])

@@ -42,7 +42,12 @@ class SymmetryClass:
         """Near a wall the force is residue / distance."""
         return (X * self.force).as_leading_term(X)
 
-    @property
+    @cached_property
+    def slopes(self) -> tuple[sp.Expr, sp.Expr]:
+        """The coefficients of X in the force and in the feedback, expanded at 0."""
+        return self.force.series(X, 0, 2).coeff(X), self.feedback.series(X, 0, 2).coeff(X)
+
+    @cached_property
     def beta(self) -> sp.Expr:
         """The density vanishes on a wall like distance^β."""
         return 2 * self.residue / self.a
