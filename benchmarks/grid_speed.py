@@ -12,7 +12,7 @@ from timing import best_time, hardware, one_core, report
 
 import fpsolve as fp
 from fpsolve.compare.reference import true_error
-from fpsolve.grid.generator import generator, velocity
+from fpsolve.grid.generator import generator
 from fpsolve.grid.integrals import total_mass
 from fpsolve.grid.patch import Patch, Scheme, Window
 
@@ -89,7 +89,7 @@ def plain(model, cells_per_width, order):
     while s < 0.99 * end:
         spacing = np.sqrt(s) / cells_per_width
         edge = (8.5 * np.sqrt(4 * s) + 2 * model.n * 4 * s) / spacing  # holds all but 1e-5
-        window = Window.around(np.outer([-edge, edge], np.ones(model.n)))
+        window = Window.between(*np.outer([-edge, edge], np.ones(model.n)))
         nodes = window.nodes(scheme.inside(window.mesh))
         if patch is None:
             z = nodes * spacing / np.sqrt(s)
@@ -98,10 +98,10 @@ def plain(model, cells_per_width, order):
             p /= total_mass(Patch.aligned(scheme, spacing, nodes, p).unfold())
         else:
             even, box = (patch.nodes % 2 == 0).all(-1), np.zeros(window.shape)
-            box[window.cells(patch.nodes[even] // 2)] = patch.values[even]
-            p = box[window.cells(nodes)]
+            box.put(window.flat(patch.nodes[even] // 2), patch.values[even])
+            p = box.take(window.flat(nodes))
         patch = Patch.aligned(scheme, spacing, nodes, p)
-        matrix = generator(model, patch, velocity(model, patch.z))
+        matrix = generator(model, patch, model._velocity(patch.z))
         steps = int(3 * s / (0.17 * spacing**2)) + 1  # near the limit of stability
         for h in np.full(steps, 3 * s / steps):
             k1 = matrix @ p

@@ -64,10 +64,13 @@ class Model:
 
     def drift(self, z: ArrayLike) -> Floats:
         """b(z), of shape (..., n) like z. The levels need no order; on a wall b is infinite."""
-        z = _checks.spectra("z", z, self.n)
+        return self.kappa * self._velocity(_checks.spectra("z", z, self.n))
+
+    def _velocity(self, z: Floats) -> Floats:
+        """μ + ν."""
         definition = self._definition
         force = _numeric(definition.force)
-        b = np.zeros_like(z)
+        b = np.zeros(z.shape)
         with np.errstate(divide="ignore", invalid="ignore"):
             for offset in range(1, self.n):
                 for sign in definition.wall_signs:
@@ -76,8 +79,8 @@ class Model:
                     b[..., :-offset] += sign * push
         if self._born:
             feedback = _numeric(definition.feedback)(z)
-            b += definition.a * feedback + definition.c * feedback.sum(-1, keepdims=True)
-        return self.kappa * b
+            b += definition.a * feedback + definition.c * (feedback @ np.ones((self.n, 1)))
+        return b
 
     @property
     def _born(self) -> bool:

@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.interpolate import BarycentricInterpolator
 from scipy.linalg import expm
 from scipy.sparse import diags_array
 
 import fpsolve as fp
-from fpsolve.grid import stencils
-from fpsolve.grid.generator import generator, velocity
+from fpsolve.grid import adapt, forecast, stencils
+from fpsolve.grid.generator import generator
 from fpsolve.grid.krylov import evolve
 from fpsolve.grid.patch import Patch, Scheme, Window
 from fpsolve.grid.settings import Settings
@@ -18,7 +19,7 @@ from helpers import true_pdf
 
 
 def random_patch(model):
-    scheme, window = Scheme.of(model, 4), Window.around(np.outer([-4, 6], np.ones(model.n)))
+    scheme, window = Scheme.of(model, 4), Window.between(*np.outer([-4, 6], np.ones(model.n)))
     nodes = window.nodes(scheme.inside(window.mesh))
     return Patch.aligned(scheme, 0.3, nodes, np.random.default_rng(1).normal(size=len(nodes)))
 
@@ -46,11 +47,11 @@ def test_generator_equals_its_numpy_twin(symmetry, measurement, n):
             for s in definition.wall_signs
         )
         with np.errstate(invalid="ignore"):
-            flux = velocity(model, z)[..., i] * box.values
+            flux = model._velocity(z)[..., i] * box.values
         flux = np.where(walls, (definition.beta == 1) * differentiate(box.values, axis, 1), flux)
         rate += definition.a / 2 * differentiate(box.values, axis, 2) - differentiate(flux, axis, 1)
-    found = generator(model, patch, velocity(model, patch.z)) @ patch.values
-    np.testing.assert_allclose(found, rate[box.window.cells(patch.nodes)], atol=1e-11)
+    found = generator(model, patch, model._velocity(patch.z)) @ patch.values
+    np.testing.assert_allclose(found, rate[tuple((patch.nodes - box.window.corner).T)], atol=1e-11)
 
 
 def test_unfolding_has_the_symmetry_of_the_walls(symmetry):
@@ -59,6 +60,50 @@ def test_unfolding_has_the_symmetry_of_the_walls(symmetry):
     for order in itertools.permutations(range(3)):
         sign = np.linalg.det(np.eye(3)[list(order)]) ** int(model._definition.beta)
         assert box.on(z[list(order), None]).item() == pytest.approx(sign * box.at(z[None])[0])
+
+
+@pytest.mark.parametrize("size", [30, 300])
+def test_interpolation_equals_scipys(size):
+    values, x = np.random.default_rng(1).normal(size=size), [-99, -1.5, -1e-20, 7, 11.3, size + 0.2]
+    padded = np.pad(values, 200)
+    for point, found in zip(
+        x, stencils.interpolation_matrix(np.array(x), size, 4) @ values, strict=True
+    ):
+        k = int(np.floor(point)) + np.arange(-3, 5)
+        assert found == pytest.approx(BarycentricInterpolator(k, padded[k + 200])(point), abs=1e-13)
+
+
+def test_roughness_equals_its_numpy_twin(symmetry):
+    box = random_patch(fp.Model(symmetry, 3)).unfold()
+    cells = tuple((box.patch.nodes - box.window.corner).T)
+    padded = [np.pad(box.values, np.outer(axis, [2, 2])) for axis in np.eye(3, dtype=int)]
+    total = sum(np.abs(np.diff(p, 4, axis=i)[cells]).sum() for i, p in enumerate(padded))
+    assert adapt.roughness(box) == pytest.approx(total / 16 / np.abs(box.patch.values).sum())
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_forecast_equals_its_numpy_twin(symmetry, n):
+    """The twin takes the best of all sources and shifts for every block, in a generous window."""
+    model, spacing, span, cut = fp.Model(symmetry, n), 0.25, 0.2, 1e-3
+    definition, patch = model._definition, random_patch(model)
+    patch = patch.select(np.arange(len(patch.nodes)) % (1 + len(patch.nodes) // 6) == 0)
+    z, log_p = forecast._sources(patch)
+    sources = np.rint(np.array(forecast._flow(model, z, span, spacing)) / (2 * spacing) - 0.25)
+    window = Window.between(np.full(n, -13), np.full(n, 17))
+    blocks = window.nodes(patch.scheme.inside([k + i for i, k in enumerate(window.mesh)]))
+
+    def cost(j, rate):
+        return (np.abs(j) - 0.25).clip(0) ** 2 / (2 * rate * span / (2 * spacing) ** 2)
+
+    best, moves = -np.inf, blocks[:, None, None] - sources
+    for shift in range(-8, 9) if definition.c else [0]:
+        fall = cost(moves - shift, definition.a).sum(-1) + cost(shift, 1)
+        best = np.maximum(best, (log_p - fall).max((1, 2)))
+    p = np.exp(best) * (best > np.log(cut) - 2 * n)
+    kept = blocks[p >= forecast.negligible(p, cut)]
+    nodes = (2 * kept[:, None] + list(np.ndindex((2,) * n))).reshape(-1, n)
+    found = forecast.forecast(model, patch, spacing, span, cut, drift=True)
+    np.testing.assert_array_equal(found, nodes[patch.scheme.inside(nodes.T)])
 
 
 def test_half_line_rules_are_of_high_order():

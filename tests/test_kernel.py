@@ -4,12 +4,14 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
 
 import fpsolve as fp
+from fpsolve import _jit
 from fpsolve.langevin import codegen, vectormath
 from fpsolve.langevin.kernel import NEAR
 from fpsolve.symbolic import X
@@ -106,3 +108,13 @@ def test_the_cache_is_reused_and_is_optional(tmp_path):
     assert all(process.communicate()[0] in ("0\n", "1\n") for process in racing)
     assert unwritable.communicate()[0] == "0\n"
     assert start(tmp_path, "BDI", "5").communicate()[0] == "1\n"
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_compiling_is_announced_once_on_a_terminal(terminal, monkeypatch, capsys):
+    monkeypatch.setattr(_jit, "on_terminal", lambda: terminal)
+    double = numba.njit(lambda x: 2 * x)
+    for _ in range(2):
+        with _jit.announcing("a loop"):
+            assert double(1) == double(1.0) == 2
+    assert capsys.readouterr().err == terminal * "Compiling a loop (first use only)…\n"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpsolve._jit import announcing
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Ints
 from fpsolve.circuit.groups import Group
@@ -36,7 +37,8 @@ class CircuitSampler:
         """Two sites reach every compiled function."""
         group = replace(self.group, sites=2)
         tiny = CircuitSampler(group, "haar", Projective(1, born=True), 1, np.array([1]))
-        tiny.sample(np.zeros((1, 2)), np.random.default_rng(0), lambda fraction: None)
+        with announcing("the circuit's steps"):
+            tiny.sample(np.zeros((1, 2)), np.random.default_rng(0), lambda fraction: None)
 
     def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
         states, spectra = States(self.group, start), []

@@ -4,17 +4,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fpsolve import _checks
-from fpsolve._types import Floats
-from fpsolve.grid import loops
+from fpsolve._jit import compiled
+from fpsolve._types import Floats, Indices, Ints
 from fpsolve.grid.krylov import MAX_DIMENSION
-from fpsolve.grid.patch import TOO_LARGE, Patch, Window
+from fpsolve.grid.patch import TOO_LARGE, Patch
 from fpsolve.grid.stencils import derivative_weights
 from fpsolve.model import Model
-
-
-def velocity(model: Model, z: Floats) -> Floats:
-    """μ + ν."""
-    return model.drift(z) / model.kappa
 
 
 def bytes_per_node(n: int, order: int) -> int:
@@ -27,12 +22,12 @@ def generator(model: Model, patch: Patch, drift: Floats) -> csr_array:
     definition, scheme, h = model._definition, patch.scheme, patch.spacing
     count = len(patch.nodes)
     _checks.fits_in_memory("the grid", count * bytes_per_node(model.n, scheme.order), TOO_LARGE)
-    window = Window.around(patch.nodes)
+    window = patch.window
     number = np.full(window.shape, -1, np.int32)
-    number[window.cells(patch.nodes)] = np.arange(count)
+    number.put(window.flat(patch.nodes), np.arange(count))
     # On a wall, force · p tends to residue · ∂p, which vanishes unless β = 1.
     wall_flux = float(definition.residue) if definition.beta == 1 else 0.0
-    data, columns, starts = loops.assemble(
+    data, columns, starts = _assemble(
         patch.nodes,
         number.ravel(),
         window.corner,
@@ -49,3 +44,89 @@ def generator(model: Model, patch: Patch, drift: Floats) -> csr_array:
     if starts[-1] < 2**31:  # or SciPy would widen the columns to match
         starts = starts.astype(np.int32)
     return csr_array((data, columns, starts), shape=(count, count))
+
+
+@compiled
+def _assemble(
+    nodes: Ints,
+    number: Indices,
+    corner: Ints,
+    shape: Ints,
+    drift: Floats,
+    slope: Floats,
+    curvature: Floats,
+    a: float,
+    c: float,
+    wall_flux: float,
+    mirror: bool,
+    parity: int,
+) -> tuple[Floats, Indices, Ints]:
+    """CSR arrays of L p = −Σ ∂_n(b_n p) + (a/2) Σ ∂_n² p + (c/2) (Σ ∂_n)² p.
+
+    `number` is a flattened box with each node's row, and −1 elsewhere. `slope` and `curvature` are
+    the weights of ∂ and ∂². On a wall p = 0 and b_n p = wall_flux · ∂_n p; beyond it, p is its
+    reflection times `parity`.
+    """
+    count, n = nodes.shape
+    reach = len(slope) // 2
+    room = count * ((4 if wall_flux else 2) * reach * n + 2 * reach + 1)
+    data, columns = np.empty(room), np.empty(room, np.int32)
+    starts = np.zeros(count + 1, np.int64)
+    strides = np.ones(n, np.int64)
+    for i in range(n - 2, -1, -1):
+        strides[i] = strides[i + 1] * shape[i + 1]
+    line = np.empty(4 * reach + 1)  # the weights of p along one direction, centred at 2·reach
+    end = 0
+    for row in range(count):
+        centre, home = end, 0
+        data[centre], columns[centre] = (n * a + c) / 2 * curvature[reach], row
+        end += 1
+        for i in range(n):
+            home += (nodes[row, i] - corner[i]) * strides[i]
+        for axis in range(n):
+            for j in range(len(line)):
+                line[j] = a / 2 * curvature[j - reach] if reach <= j <= 3 * reach else 0.0
+            span, line[2 * reach] = reach, 0.0
+            for other in range(n if wall_flux else 0):
+                for image in range(1, -2 if mirror and nodes[row, other] else 0, -2):
+                    wall = image * nodes[row, other] - nodes[row, axis]
+                    if other != axis and abs(wall) <= reach:
+                        span = max(span, reach + abs(wall))
+                        for j in range(len(slope)):
+                            line[reach + wall + j] -= slope[reach + wall] * wall_flux * slope[j]
+            data[centre] += line[2 * reach]
+            for j in range(-span, span + 1):
+                # Fold the neighbour into the chamber: the moved level passes the others one by one.
+                level, orientation = nodes[row, axis] + j, 1
+                if mirror and level < 0:
+                    level, orientation = -level, -1
+                cell, place, sign, within = home, axis, 1, j != 0
+                while True:
+                    if place > 0 and place <= axis and nodes[row, place - 1] > level:
+                        passed = place - 1
+                    elif place < n - 1 and place >= axis and nodes[row, place + 1] < level:
+                        passed = place + 1
+                    else:
+                        break
+                    within &= 0 <= nodes[row, passed] - corner[place] < shape[place]
+                    cell += (nodes[row, passed] - nodes[row, place]) * strides[place]
+                    place, sign = passed, sign * parity
+                cell += (level - nodes[row, place]) * strides[place]
+                if within and 0 <= level - corner[place] < shape[place] and number[cell] >= 0:
+                    weight = line[2 * reach + j]
+                    if abs(j) <= reach:
+                        weight -= slope[reach + j] * orientation * drift[number[cell], place]
+                    data[end], columns[end] = sign * weight, number[cell]
+                    end += 1
+        # The diagonal (1, …, 1) runs along the walls z_n = z_m, and only those classes have c.
+        low, high, stride = -reach, reach, 0
+        for i in range(n):
+            low = max(low, corner[i] - nodes[row, i])
+            high = min(high, corner[i] + shape[i] - 1 - nodes[row, i])
+            stride += strides[i]
+        for j in range(low, high + 1 if c else low):
+            if j != 0 and number[home + j * stride] >= 0:
+                data[end], columns[end] = c / 2 * curvature[reach + j], number[home + j * stride]
+                end += 1
+        starts[row + 1] = end
+    return data[:end], columns[:end], starts

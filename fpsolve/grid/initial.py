@@ -109,7 +109,7 @@ class InitialDensity:
 
     def _sample(self, spacing: float, searching: bool = False) -> Patch:
         corners = self.corners.clip(0) if self.scheme.mirror else self.corners
-        window = Window.around(corners / spacing)
+        window = Window.between(*corners / spacing)
         nodes = window.nodes(self.scheme.inside(window.mesh))
         p = _checks.evaluate("initial", self.function, spacing * nodes, lenient=searching)
         # Small negative values pass, as the tails of an earlier solution have them.

@@ -77,10 +77,10 @@ def chamber_rule(box: Box, fineness: float) -> Rule:
     has `fineness` (at most 1) times the points that can be afforded along each axis.
     """
     patch, n = box.patch, box.values.ndim
-    affordable = (_RULE_CELLS / np.prod(Window.around(patch.nodes).shape)) ** (1 / n)
+    affordable = (_RULE_CELLS / np.prod(patch.window.shape)) ** (1 / n)
     factor = fineness * np.clip(affordable, 2, max(8, 40 * patch.spacing))
     corners = factor * (patch.hull + patch.offset)
-    window = Window.around(corners.clip(0) if patch.scheme.mirror else corners)
+    window = Window.between(*corners.clip(0) if patch.scheme.mirror else corners)
     spacing = patch.spacing / factor
     p = box.on([spacing * axis for axis in window.axes])
     closed = patch.scheme.inside([k + i for i, k in enumerate(window.mesh)])

@@ -6,12 +6,10 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
-from fpsolve._types import Floats
-from fpsolve.grid import loops
+from fpsolve._jit import compiled
+from fpsolve._types import Floats, Indices
 
 MAX_DIMENSION = 48
-# The basis grows to its full size, and from then on each try shortens the step.
-_SIZES_TRIED = [*range(17, MAX_DIMENSION + 1, 4), *[MAX_DIMENSION + 1] * 200]
 
 
 def evolve(matrix: csr_array, p: Floats, durations: Floats, tolerance: float) -> Iterator[Floats]:
@@ -39,11 +37,12 @@ def _krylov_space(
     basis = np.empty((MAX_DIMENSION + 1, len(p)))
     projected = np.zeros((MAX_DIMENSION + 1, MAX_DIMENSION + 1))
     basis[0], square, size = p, float(p @ p), 1
-    for wanted in _SIZES_TRIED:
+    # The basis grows to its full size, and from then on each try shortens the step. Beside a small
+    # matrix the tries themselves are dear.
+    growing = range(17, len(basis), 4) if matrix.nnz > 50_000 else range(25, len(basis), 8)
+    for wanted in *growing, *[len(basis)] * 200:
         for j in range(size - 1, wanted - 1):
-            loops.extend_basis(
-                matrix.data, matrix.indices, matrix.indptr, basis, projected, j, square
-            )
+            _extend(matrix.data, matrix.indices, matrix.indptr, basis, projected, j, square)
         size, step = wanted, step if wanted > size else 0.8 * step
         with np.errstate(all="ignore"):
             # The last vector's coefficient is the integrated residual of the others.
@@ -51,3 +50,37 @@ def _krylov_space(
             if abs(last[-1]) * np.abs(basis[size - 1]).sum() <= allowed_rate * step:
                 return basis[:size], projected[:size, :size], step, last
     raise FloatingPointError("the grid's time stepping broke down: use a finer spacing")
+
+
+@compiled
+def _extend(
+    data: Floats,
+    columns: Indices,
+    starts: Indices,
+    basis: Floats,
+    projected: Floats,
+    j: int,
+    square: float,
+) -> None:
+    """Sets basis[j + 1] from L basis[j], with |basis[j + 1]|² = square, and column j of L there.
+
+    It is made orthogonal to the last two vectors only. L is close to symmetric or antisymmetric,
+    where that is enough, and the error estimate holds for any basis.
+    """
+    source, image = basis[j], basis[j + 1]
+    for row in range(len(image)):
+        total = 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            total += data[entry] * source[np.uint64(columns[entry])]
+        image[row] = total
+    for i in range(max(0, j - 1), j + 2):
+        vector, product = basis[i], 0.0
+        for row in range(len(image)):
+            product += vector[row] * image[row]
+        if i <= j:
+            projected[i, j] = overlap = product / square
+            for row in range(len(image)):
+                image[row] -= overlap * vector[row]
+        elif product > 0:
+            projected[i, j] = np.sqrt(product / square)
+            image *= 1 / projected[i, j]

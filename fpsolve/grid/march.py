@@ -10,7 +10,7 @@ import numpy as np
 from fpsolve._progress import Advance
 from fpsolve._types import Floats
 from fpsolve.grid import adapt
-from fpsolve.grid.generator import generator, velocity
+from fpsolve.grid.generator import generator
 from fpsolve.grid.krylov import evolve
 from fpsolve.grid.patch import Box, Patch
 from fpsolve.grid.settings import Settings
@@ -40,7 +40,9 @@ class March:
         pending = [(self.first, self.start, 1.0)] if self.times[-1] > self.start else []
         while pending:
             patch, now, share = pending.pop()
-            branches = adapt.split(patch.select(adapt.significant(patch, cut)), 10 * cut)
+            branches = [patch.select(adapt.significant(patch, cut))]
+            if now > 1 or not self.start:  # from δ(z), p is in one piece until then
+                branches = adapt.split(branches[0], 10 * cut)
             kept = [np.abs(branch.values).sum() for branch in branches]
             trimmed[self.times > now] += share * (cut + 1 - sum(kept) / np.abs(patch.values).sum())
             for branch, branch_share in zip(
@@ -61,8 +63,7 @@ class March:
         spacing = self._spacing(box, now)
         span = max(_DIFFUSION_PER_STAGE[model.n] * spacing**2 / model._definition.a, now / 3)
         span = self._fit(min(span, 2 * now if self.start else np.inf), now)
-        peak = velocity(model, patch.z[np.abs(patch.values).argmax()])
-        coasting = _is_uniform(model, patch, peak, span, cut)
+        peak, coasting = _drift_at_peak(model, patch, span, cut)
         if coasting:  # a uniform drift only translates p, and that commutes with the diffusion
             box = patch.translate(peak * span).unfold()
         elif (speed := np.abs(peak).max()) > 0:
@@ -70,7 +71,7 @@ class March:
             span = self._fit(min(span, carried / speed), now)
         end = times[-1] if span == times[-1] - now else now + span
         patch = adapt.regrid(model, box, spacing, span, cut, drift=not coasting)
-        drift = np.zeros(patch.nodes.shape) if coasting else velocity(model, patch.z)
+        drift = np.zeros(patch.nodes.shape) if coasting else model._velocity(patch.z)
         durations = np.append(times[(now < times) & (times <= end)], end) - now
         evolved = evolve(generator(model, patch, drift), patch.values, durations, 3 * cut)
         states = [replace(patch, values=values) for values in evolved]
@@ -98,12 +99,15 @@ class March:
         return np.log(age[1] / age[0]) / max(np.log(age[2] / age[0]), 1e-300)
 
 
-def _is_uniform(model: Model, patch: Patch, drift: Floats, span: float, cut: float) -> bool:
-    """Whether taking the drift as constant over the stage makes an L1 error below `cut`."""
-    stride = 1 + len(patch.nodes) // 2000
-    z, weights = patch.z[::stride], np.abs(patch.values[::stride])
-    for points in z, z + drift * span:
-        slip = np.abs(velocity(model, points) - drift).sum(-1) * span / patch.spacing
-        if not (np.isfinite(slip).all() and weights @ slip <= cut * weights.sum()):
-            return False
-    return True
+def _drift_at_peak(model: Model, patch: Patch, span: float, cut: float) -> tuple[Floats, bool]:
+    """The drift there, and whether taking it as constant makes an L1 error below `cut`."""
+    size = np.abs(patch.values)
+    sample = np.append(size.argmax(), np.arange(0, len(size), 1 + len(size) // 2000))
+    z, weights = patch.z.take(sample, axis=0), size[sample]
+
+    def near_enough(drifts: Floats) -> bool:
+        slip = weights @ np.abs(drifts - peak) * span / patch.spacing
+        return slip.sum() <= cut * weights.sum()
+
+    peak = (drifts := model._velocity(z))[0]
+    return peak, near_enough(drifts) and near_enough(model._velocity(z + peak * span))

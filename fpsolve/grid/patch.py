@@ -1,7 +1,9 @@
 """A density on part of a cubic lattice, and its smooth continuation between and past the nodes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from itertools import combinations, permutations
 
 import numpy as np
@@ -25,9 +27,7 @@ class Scheme:
     order: int
 
     @classmethod
-    def of(cls, model: Model, order: int | None) -> "Scheme":
-        if order is None:
-            order = 16 if model.n < 4 else 12
+    def of(cls, model: Model, order: int) -> "Scheme":
         if (order := _checks.integer("order", order, 2, 20)) % 2:
             raise ValueError(f"order must be even, as the differences are central, got {order}")
         return cls(model._definition.mirror, int((-1) ** model._definition.beta), order)
@@ -53,28 +53,37 @@ class Window:
     shape: tuple[int, ...]
 
     @classmethod
-    def around(cls, points: np.ndarray, margin: int = 0) -> "Window":
-        """The smallest block that holds points of shape (m, n), widened on every side."""
-        low = np.floor([column.min() for column in points.T]) - margin
-        size = np.ceil([column.max() for column in points.T]) + margin + 1 - low
-        _checks.fits_in_memory("the grid", BYTES_PER_CELL * size.prod(), TOO_LARGE)
-        return cls(low.astype(np.int64), tuple(map(int, size)))
+    def around(cls, nodes: Ints) -> "Window":
+        return cls.between(*loops.bounds(nodes))
+
+    @classmethod
+    def between(cls, low: np.ndarray, high: np.ndarray) -> "Window":
+        """The smallest block that holds both corners."""
+        corner = [math.floor(x) for x in low.tolist()]
+        shape = tuple(math.ceil(x) + 1 - k for x, k in zip(high.tolist(), corner, strict=True))
+        _checks.fits_in_memory("the grid", BYTES_PER_CELL * math.prod(shape), TOO_LARGE)
+        return cls(np.array(corner), shape)
+
+    @cached_property
+    def strides(self) -> Ints:
+        return np.array([math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))])
 
     @property
     def axes(self) -> list[Ints]:
-        return [low + np.arange(size) for low, size in zip(self.corner, self.shape, strict=True)]
+        return [np.arange(k, k + size) for k, size in zip(self.corner, self.shape, strict=True)]
 
     @property
     def mesh(self) -> tuple[Ints, ...]:
         """The axes, shaped to broadcast against each other."""
-        return np.ix_(*self.axes)
+        n = len(self.shape)
+        return tuple(axis.reshape(-1, *[1] * (n - 1 - i)) for i, axis in enumerate(self.axes))
 
-    def cells(self, nodes: Ints) -> tuple[Ints, ...]:
-        """An index that picks these nodes out of an array on this window."""
-        return tuple((nodes - self.corner).T)
+    def flat(self, nodes: Ints) -> Ints:
+        """The places of these nodes in a flattened array on this window."""
+        return nodes @ self.strides - self.corner @ self.strides
 
     def nodes(self, mask: Mask) -> Ints:
-        return np.ascontiguousarray(np.argwhere(mask)) + self.corner
+        return np.stack(mask.nonzero(), -1) + self.corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +109,19 @@ class Patch:
         """The probability in each node's cell."""
         return self.values * self.spacing ** self.nodes.shape[1]
 
+    @cached_property
+    def window(self) -> Window:
+        return Window.around(self.nodes)
+
     @property
     def hull(self) -> Ints:
         """The lowest and highest index that each level can have between the nodes and the walls."""
-        window, below = Window.around(self.nodes), np.arange(self.nodes.shape[1])
-        corners = np.array([window.corner - below, window.corner + window.shape - 1 + below[::-1]])
-        return corners.clip(0) if self.scheme.mirror else corners
+        (low, high), below = loops.bounds(self.nodes), np.arange(self.nodes.shape[1])
+        corners = np.array([low - below, high + below[::-1]])
+        return np.maximum(corners, 0) if self.scheme.mirror else corners
 
     def select(self, keep: Mask) -> "Patch":
-        return replace(self, nodes=self.nodes[keep], values=self.values[keep])
+        return replace(self, nodes=self.nodes.compress(keep, axis=0), values=self.values[keep])
 
     def translate(self, displacement: Floats) -> "Patch":
         cells = self.offset + displacement / self.spacing
@@ -118,16 +131,13 @@ class Patch:
 
     def unfold(self) -> "Box":
         """p is Π sinh^β times a smooth symmetric function, so a wall reflects it with (−1)^β."""
-        window, levels = Window.around(self.hull, self.scheme.reach), range(self.nodes.shape[1])
-        values = np.zeros(window.shape)
-        # index[axis][level] places each node's level on that axis, if fits[axis][level].
-        index = [[column - low for column in self.nodes.T] for low in window.corner]
-        fits = [[(i >= 0) & (i < window.shape[axis]) for i in index[axis]] for axis in levels]
-        for order in permutations(levels):
-            rows = np.flatnonzero(np.logical_and.reduce([fits[i][j] for i, j in enumerate(order)]))
-            sign = self.scheme.parity ** sum(i > j for i, j in combinations(order, 2))
-            values[tuple(index[i][j][rows] for i, j in enumerate(order))] = sign * self.values[rows]
-        for axis in levels if self.scheme.mirror else ():
+        hull, scheme = self.hull, self.scheme
+        window = Window.between(hull[0] - scheme.reach, hull[1] + scheme.reach)
+        values, images = np.zeros(window.shape), _reorderings(len(window.shape), scheme.parity)
+        loops.place_images(
+            values.ravel(), window.corner, np.array(window.shape), self.nodes, self.values, *images
+        )
+        for axis in range(values.ndim) if scheme.mirror else ():
             if (zero := -window.corner[axis]) > 0:
                 along = values.swapaxes(0, axis)
                 along[:zero] = along[2 * zero : zero : -1]
@@ -166,3 +176,11 @@ class Box:
     def axis(self, level: int) -> Floats:
         """The lattice's z along one axis."""
         return self.patch.spacing * (self.window.axes[level] + self.patch.offset[level])
+
+
+@cache
+def _reorderings(n: int, parity: int) -> tuple[Ints, Floats]:
+    """Every order of n levels, and the sign that p takes there."""
+    orders = list(permutations(range(n)))
+    swaps = [sum(i > j for i, j in combinations(order, 2)) for order in orders]
+    return np.array(orders), float(parity) ** np.array(swaps)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsolve._types import Floats
 from fpsolve.grid.integrals import Rule, chamber_rule, line_rule, marginal, total_mass
-from fpsolve.grid.patch import Box, Patch, Scheme, Window
+from fpsolve.grid.patch import Box, Patch, Scheme
 from fpsolve.grid.stencils import interpolation_matrix
 from fpsolve.results import archive
 
@@ -125,8 +125,8 @@ class Snapshot:
 
 def _on_nodes(box: Box, patch: Patch) -> Floats:
     """A box's density at another patch's nodes."""
-    window = Window.around(patch.nodes)
+    window = patch.window
     axes = [patch.spacing * (k + shift) for k, shift in zip(window.axes, patch.offset, strict=True)]
     if any(z[-1] < box.axis(i)[0] or z[0] > box.axis(i)[-1] for i, z in enumerate(axes)):
         return np.zeros(len(patch.nodes))
-    return box.on(axes)[window.cells(patch.nodes)]
+    return box.on(axes).take(window.flat(patch.nodes))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._jit import announcing
 from fpsolve._progress import progress_bar
 from fpsolve._types import Floats, Observable
 from fpsolve.grid.initial import InitialDensity
@@ -61,9 +62,11 @@ def solve_grid(
     if initial is not None and not callable(initial):
         raise TypeError(f"initial must be a density, a function of z, got {_checks.brief(initial)}")
     spacing = None if spacing is None else _checks.positive("spacing", spacing)
+    if order is None:  # long stencils pay only at tight tolerances, and where memory allows
+        order = 12 if model.n == 4 or (model.n > 1 and tol >= 1e-3 and spacing is None) else 16
     ladder = _ladder(Scheme.of(model, order), tol, spacing)
     check_size(model, times, ladder[1])
-    with single_blas_thread():
+    with single_blas_thread(), announcing("the grid solver"):
         solution, obstacle = _climb(model, times, tol, ladder, initial, progress)
     if not (worst := solution.error.max()) <= tol:
         warnings.warn(

@@ -1,5 +1,7 @@
 """The first patch, for the start from δ(z)."""
 
+from itertools import combinations, product
+
 import numpy as np
 from scipy.special import exprel
 
@@ -50,12 +52,11 @@ def _gaussian_ensemble(model: Model, s: float, spacing: float, settings: Setting
     # Repulsion pushes the outermost level beyond the range of a free one.
     push = beta * len(definition.wall_signs) * (model.n - 1)
     edge = np.sqrt(covariance[0, 0] * s * (2 * np.log(1 / settings.cut) + 4 * push)) / spacing
-    window = Window.around(np.outer([0 if scheme.mirror else -edge, edge], np.ones(model.n)))
+    window = Window.between(np.full(model.n, 0 if scheme.mirror else -edge), np.full(model.n, edge))
     nodes = window.nodes(scheme.inside(window.mesh))
     x = nodes * (spacing / np.sqrt(s))
     p = np.exp(-((x @ np.linalg.inv(covariance)) * x).sum(-1) / 2)
-    lower, upper = np.triu_indices(model.n, 1)
-    for sign in definition.wall_signs:
-        p *= (x[:, upper] + sign * x[:, lower]).prod(-1) ** beta
+    for sign, (lower, upper) in product(definition.wall_signs, combinations(x.T, 2)):
+        p *= (upper + sign * lower) ** beta
     shape = Patch.aligned(scheme, spacing, nodes, p).select(p > 1e-3 * settings.cut * p.mean())
     return Patch.aligned(scheme, spacing, shape.nodes, shape.values / total_mass(shape.unfold()))

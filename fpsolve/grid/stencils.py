@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.special import comb
 
 from fpsolve._types import Floats, Ints
+from fpsolve.grid import loops
 
 
 @cache
@@ -22,20 +23,16 @@ def derivative_weights(derivative: int, order: int) -> Floats:
 
 def interpolation_weights(x: Floats, reach: int) -> tuple[Ints, Floats]:
     """Lagrange weights on the 2·reach nodes around each x, and the first of those nodes."""
-    below = np.floor(x)
-    distances = (x - below)[..., None] - np.arange(1 - reach, reach + 1)
-    terms = _barycentric(2 * reach) / np.where(np.abs(distances) < 1e-100, 1e-100, distances)
-    return below.astype(np.int64) + 1 - reach, terms / terms.sum(-1, keepdims=True)
+    first, weights = loops.lagrange(x.ravel(), binomial_signs(2 * reach - 1))
+    return first.reshape(x.shape), weights.reshape(*x.shape, 2 * reach)
 
 
 def interpolation_matrix(x: Floats, size: int, reach: int) -> Floats | csr_array:
     """Takes values at 0, …, size − 1, with zeros beyond, to values at x."""
-    first, weights = interpolation_weights(np.clip(x, -reach - 1, size + reach), reach)
-    columns = first[:, None] + np.arange(2 * reach)
+    first, weights = interpolation_weights(x.clip(-reach - 1, size + reach), reach)
     if size <= 256:  # BLAS is faster on the dense matrix, zeros and all
-        matrix = np.zeros((len(x), size + 2))
-        matrix[np.arange(len(x))[:, None], columns.clip(-1, size) + 1] = weights
-        return matrix[:, 1:-1]
+        return loops.banded(first, weights, size)
+    columns = first[:, None] + np.arange(2 * reach)
     weights[(columns < 0) | (columns >= size)] = 0
     starts = 2 * reach * np.arange(len(x) + 1)
     return csr_array((weights.ravel(), columns.clip(0, size - 1).ravel(), starts), (len(x), size))
@@ -53,8 +50,9 @@ def gregory(k: Ints) -> Floats:
 
 
 @cache
-def _barycentric(count: int) -> Floats:
-    return (-1.0) ** np.arange(count) * comb(count - 1, np.arange(count))
+def binomial_signs(m: int) -> Floats:
+    """(−1)^j C(m, j): the weights of an m-th difference, and of barycentric interpolation."""
+    return (-1.0) ** np.arange(m + 1) * comb(m, np.arange(m + 1))
 
 
 @cache

@@ -15,9 +15,8 @@ from pathlib import Path
 
 import platformdirs
 import sympy as sp
-from numba.core import event
 
-from fpsolve._progress import on_terminal
+from fpsolve._jit import announcing
 from fpsolve.langevin.kernel import Kernel
 from fpsolve.symbolic import SymmetryClass, X
 
@@ -116,20 +115,6 @@ def _load(name: str, source: str, path: Path | None) -> Kernel:
     module = sys.modules[name] = types.ModuleType(name)
     vars(module)["CACHE"] = path is not None
     exec(compile(source, path or name, "exec"), vars(module))
-    with event.install_listener("numba:compile", _Announcer()):
+    with announcing("the Langevin kernel"):
         module.kernel.compile(_SIGNATURE)
     return module.kernel
-
-
-class _Announcer(event.Listener):
-    """Explains the pause when Numba finds nothing in its cache."""
-
-    announced = False
-
-    def on_start(self, _: event.Event) -> None:
-        if on_terminal() and not self.announced:
-            print("Compiling the Langevin kernel (first use only)…", file=sys.stderr)
-        self.announced = True
-
-    def on_end(self, _: event.Event) -> None:
-        pass
