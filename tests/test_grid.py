@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -50,6 +51,14 @@ def test_the_error_is_on_the_high_side_after_few_stages(measurement, n, t, tol):
     for symmetry in "A", "D":
         solution = fp.solve_grid(fp.Model(symmetry, n, measurement), t, tol)
         assert solution.error > 1.5 * true_error(solution)
+
+
+def test_the_true_error_counts_overlapping_branches_once():
+    solution = fp.solve_grid(fp.Model("A", 2), 2)
+    (patch,) = solution._fine[0].patches
+    parts = [replace(patch, values=share * patch.values) for share in (0.3, 0.7)]
+    in_parts = replace(solution, _fine=[replace(solution._fine[0], patches=parts)])
+    assert true_error(in_parts) == pytest.approx(true_error(solution))
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from fpsolve import exact
 from fpsolve._types import Floats, Observable
 from fpsolve.exact.sources import outer_edge
 from fpsolve.grid import Solution
+from fpsolve.grid.snapshot import overlay
 from fpsolve.model import Model
 
 _MAX_POINTS = 1_500_000
@@ -44,11 +45,10 @@ def true_error(solution: Solution) -> Floats:
     errors = []
     for t, snapshot in zip(solution.times, solution._fine, strict=True):
         within, covered = 0.0, 0.0
-        for patch in snapshot.patches:
+        for patch, found, volumes in overlay(snapshot.boxes()):
             halved = patch.scheme.mirror & (patch.nodes[:, 0] == 0)
-            weights = np.where(halved, 0.5, 1) * patch.spacing**solution.model.n
-            p = exact.pdf(solution.model, patch.z, t)
-            within += float(weights @ np.abs(patch.values - p))
+            weights, p = np.where(halved, 0.5, 1) * volumes, exact.pdf(solution.model, patch.z, t)
+            within += float(weights @ np.abs(found - p))
             covered += float(weights @ p)
         errors.append(within + abs(1 - covered))
     return np.array(errors)

@@ -1,6 +1,6 @@
 """The density at one time, from one pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,14 +87,8 @@ class Snapshot:
     def mass_and_distance(self, other: "Snapshot") -> tuple[float, float]:
         """∫ p, and ∫ |p − other| from the nodes of p."""
         own, others, distance = self.boxes(), other.boxes(), 0.0
-        for box in own:
-            patch = box.patch
-            siblings = [_on_nodes(sibling, patch) for sibling in own if sibling is not box]
-            difference = patch.values + sum(siblings) - sum(_on_nodes(b, patch) for b in others)
-            # Where patches overlap, each takes a share of the integral.
-            size = np.abs(patch.values) + 1e-300
-            share = size / (size + sum(np.abs(values) for values in siblings))
-            distance += float(np.abs(difference) @ share) * patch.spacing**box.values.ndim
+        for patch, p, volumes in overlay(own):
+            distance += float(np.abs(p - sum(_on_nodes(box, patch) for box in others)) @ volumes)
         return sum(map(total_mass, own)), distance
 
     @cached_property
@@ -121,6 +115,17 @@ class Snapshot:
             moments.append([mean, np.average((values - mean) ** 2, weights=weights)])
         means, variances = np.transpose(moments)
         return means, variances
+
+
+def overlay(boxes: list[Box]) -> Iterator[tuple[Patch, Floats, Floats]]:
+    """Each patch, the sum of all on its nodes, and the volume for which each node stands."""
+    for box in boxes:
+        patch = box.patch
+        siblings = [_on_nodes(sibling, patch) for sibling in boxes if sibling is not box]
+        # Where patches overlap, each takes a share of the volume.
+        size = np.abs(patch.values) + 1e-300
+        share = size / (size + sum(np.abs(values) for values in siblings))
+        yield patch, patch.values + sum(siblings), share * patch.spacing**box.values.ndim
 
 
 def _on_nodes(box: Box, patch: Patch) -> Floats:
