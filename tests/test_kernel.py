@@ -51,7 +51,7 @@ def numpy_step(model, z, h, noise):
     return model._fold((z + np.sqrt(definition.c * h) * noise[-1]).T).T
 
 
-@pytest.mark.parametrize("n", [1, 2, 7])
+@pytest.mark.parametrize("n", [1, 2, 7, 8])
 def test_kernel_equals_its_numpy_twin(symmetry, measurement, n):
     model, rng = fp.Model(symmetry, n, measurement), np.random.default_rng(1)
     definition, steps = model._definition, np.array([1e-6, 1e-3, 0.02, 0.3])
@@ -68,7 +68,7 @@ def test_kernel_equals_its_numpy_twin(symmetry, measurement, n):
 
 def test_normals_are_normal():
     states = np.random.default_rng(1).integers(2**64, size=(4, 100), dtype=np.uint64)
-    vectormath.add_normals(noise := np.zeros((20_000, 100)), states)
+    vectormath.add_normals(noise := np.zeros((20_000, 100)), states, np.empty(100))
     lanes = stats.kstest(noise, "norm", method="asymp").pvalue
     assert stats.kstest(lanes, "uniform").pvalue > 1e-3
     too_wide = stats.kstest(1.02 * noise, "norm", method="asymp").pvalue

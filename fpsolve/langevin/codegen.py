@@ -76,7 +76,7 @@ def step_forces(force: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         top, bottom = -top, -bottom
     slope = sp.cancel(bottom**2 * _in_terms_of_p(force.diff(X)))
     near = 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * H * slope))
-    return near, top * bottom / (bottom**2 - H * slope)
+    return near, top * bottom / sp.horner(sp.expand(bottom**2 - H * slope), wrt=P)
 
 
 def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:

@@ -37,9 +37,9 @@ class LangevinSampler:
         kernel = compiled_kernel(definition)
         constants = (float(definition.a), float(definition.c), model._born, definition.mirror)
         count, n = start.shape
-        lanes = min(_LANES, -(-count // 8) * 8)
+        lanes = min(_LANES if n <= 64 else 16, -(-count // 8) * 8)  # few, to stay in the cache
         padded = -(-count // lanes) * lanes
-        z = _into_lanes(np.pad(start, [(0, padded - count), (0, 0)]), lanes)
+        z = _into_lanes(np.concatenate([start, np.zeros((padded - count, n))]), lanes)
         streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
         batch = 1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws)
         total, out = sum(map(len, self.legs)), np.empty((len(self.legs), count, n))
