@@ -2,9 +2,10 @@
 
     z ← fold(z + (μ + ν) h + √(a h) ξ + √(c h) ξ_shared)
 
-Arrays have shape (n, lanes), one trajectory to a lane, so every inner loop runs over lanes and
-vectorises at any n. A distance d enters the formulas through p = 1 − e^(−2d). As
-p(d + d′) = p + p′ − p p′, all N² distances cost N exponentials.
+Arrays have shape (n, lanes), one trajectory to a lane, so every inner loop vectorises at any n.
+Flattened, z[x] and z[x + k·lanes] are levels k places apart, so one long loop over x covers all
+such pairs. A distance d enters the formulas through p = 1 − e^(−2d). As
+p(d + d′) = p + (1 − p) p′, all N² distances cost N exponentials.
 """
 
 import math
@@ -13,11 +14,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fpsolve._types import Floats
-from fpsolve.langevin.vectormath import Streams, add_normals, aligned, compiled, copy, rise
+from fpsolve.langevin.vectormath import Streams, add_normals, aligned, compiled, copy, inlined, rise
 
 Kernel = Callable[[Floats, Streams, Floats, int, float, float, bool, bool], None]
-
-
 Force = Callable[[float, float, float], float]
 
 NEAR = 3  # walls between levels up to this many places apart, mirror images included, are near
@@ -27,50 +26,52 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
     """The kernel for feedback(|z|, p) and for a wall's force(d, p, h), averaged over a step h.
 
     The force comes in two forms that agree unless d² ~ h: `far` saves a square root.
+    The drift is the sum of three parts, as a loop that adds to one array twice stays scalar.
     """
 
     @compiled
-    def add_repulsion(pushes: Floats, z: Floats, work: Floats, lanes: int, h: float) -> None:
-        """μ from the walls z_m = z_n, for levels 1, 2, … places apart."""
-        gaps, p, size, above = work[0], work[1], len(z), z[lanes:]
-        for x in range(size - lanes):
-            gaps[x], p[x] = rise(above[x] - z[x]), 0.0
-        on_lower = pushes[0]
-        for shift in range(lanes, min(size, (NEAR + 1) * lanes), lanes):
-            gap, above, on_upper = gaps[shift - lanes :], z[shift:], pushes[1, shift:]
-            for x in range(size - shift):
-                p[x] += (1 - p[x]) * gap[x]
-                push = near(above[x] - z[x], p[x], h)
+    def add_repulsion(parts: Floats, z: Floats, work: Floats, lanes: int, h: float) -> None:
+        """μ from the walls z_m = z_n."""
+        gaps, p, on_lower, upper = work[0], work[1], parts[0], z[lanes:]
+        for x in range(len(upper)):
+            gaps[x], p[x] = rise(upper[x] - z[x]), 0.0
+        for shift in range(lanes, min(len(z), (NEAR + 1) * lanes), lanes):
+            gap, upper, on_upper = gaps[shift - lanes :], z[shift:], parts[1, shift:]
+            for x in range(len(upper)):
+                p[x] = _joined(p[x], gap[x])
+                push = near(upper[x] - z[x], p[x], h)
                 on_lower[x] -= push
                 on_upper[x] += push
-        # Nearly all the work at large N. Two distances at once halve the traffic to memory.
-        for shift in range((NEAR + 1) * lanes, size, 2 * lanes):
-            gap, above, on_upper = gaps[shift - lanes :], z[shift:], pushes[1, shift:]
-            gap2, above2, on_upper2 = gap[lanes:], above[lanes:], pushes[2, shift + lanes :]
-            for x in range(len(above2)):
-                p1 = p[x] + (1 - p[x]) * gap[x]
-                p2 = p[x] = p1 + (1 - p1) * gap2[x]
-                push, push2 = far(above[x] - z[x], p1, h), far(above2[x] - z[x], p2, h)
+        # Nearly all the work at large N. Two shifts at once save a third of the loads and stores.
+        for shift in range((NEAR + 1) * lanes, len(z), 2 * lanes):
+            gap, upper, on_upper = gaps[shift - lanes :], z[shift:], parts[1, shift:]
+            gap2, upper2, on_upper2 = gap[lanes:], upper[lanes:], parts[2, shift + lanes :]
+            for x in range(len(upper2)):
+                p1 = _joined(p[x], gap[x])
+                p2 = p[x] = _joined(p1, gap2[x])
+                push, push2 = far(upper[x] - z[x], p1, h), far(upper2[x] - z[x], p2, h)
                 on_lower[x] -= push + push2
                 on_upper[x] += push
                 on_upper2[x] += push2
-            for x in range(np.uint64(len(above2)), np.uint64(len(above))):  # the top level
-                push = far(above[x] - z[x], p[x] + (1 - p[x]) * gap[x], h)
+            for x in _unsigned_range(len(upper2), len(upper)):  # nothing lies above the top level
+                push = far(upper[x] - z[x], _joined(p[x], gap[x]), h)
                 on_lower[x] -= push
                 on_upper[x] += push
 
     @compiled
-    def add_mirror_repulsion(drift: Floats, z: Floats, heights: Floats, h: float) -> None:
-        """μ from the walls z_m = −z_n."""
-        n, lanes = z.shape
-        for i in range(n - 1):
-            for j in range(i + 1, n):
-                for lane in range(lanes):
-                    p = heights[i, lane] + (1 - heights[i, lane]) * heights[j, lane]
-                    wall = z[i, lane] + z[j, lane], p, h
-                    push = near(*wall) if i + j <= NEAR else far(*wall)
-                    drift[i, lane] += push
-                    drift[j, lane] += push
+    def add_mirror_repulsion(parts: Floats, z: Floats, p: Floats, lanes: int, h: float) -> None:
+        """μ from the walls z_m = −z_n, given p(z)."""
+        for shift in range(lanes, len(z), lanes):
+            upper, p_upper, on_lower, on_upper = z[shift:], p[shift:], parts[0], parts[1, shift:]
+            nears = min(len(upper), max(0, (NEAR - shift // lanes) // 2 + 1) * lanes)
+            for x in range(nears):
+                push = near(z[x] + upper[x], _joined(p[x], p_upper[x]), h)
+                on_lower[x] += push
+                on_upper[x] += push
+            for x in _unsigned_range(nears, len(upper)):
+                push = far(z[x] + upper[x], _joined(p[x], p_upper[x]), h)
+                on_lower[x] += push
+                on_upper[x] += push
 
     @compiled
     def add_feedback(drift: Floats, total: Floats, z: Floats, heights: Floats, a: float) -> None:
@@ -101,23 +102,22 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
         """
         _, n, lanes = blocks.shape
         z, heights, work = aligned(n, lanes), aligned(n, lanes), aligned(2, n * lanes)
-        pushes = aligned(3, n * lanes)  # parts of the drift: a vector loop cannot add to one twice
-        drift = pushes.reshape(3, n, lanes)
-        total, logs = aligned(1, lanes)[0], aligned(1, lanes)[0]
+        parts, total, logs = aligned(3, n * lanes), aligned(1, lanes)[0], aligned(1, lanes)[0]
+        drift = parts.reshape(3, n, lanes)
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
         for block in range(len(blocks)):
             copy(blocks[block], z)
             copy(streams[block], stream)
             for h in steps:
-                pushes.fill(0.0)
+                parts.fill(0.0)
                 total.fill(0.0)
                 noise.fill(0.0)
-                add_repulsion(pushes, z.ravel(), work, lanes, h)
+                add_repulsion(parts, z.ravel(), work, lanes, h)
                 if born or mirror:
                     _set_heights(heights.ravel(), z.ravel())
                 if mirror:
-                    add_mirror_repulsion(drift[0], z, heights, h)
+                    add_mirror_repulsion(parts, z.ravel(), heights.ravel(), lanes, h)
                 if born:
                     add_feedback(drift[0], total, z, heights, a)
                 for _ in range(draws):
@@ -134,6 +134,17 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
             copy(stream, streams[block])
 
     return kernel
+
+
+@inlined
+def _joined(p: float, other: float) -> float:
+    return p + (1 - p) * other
+
+
+@inlined
+def _unsigned_range(start: int, stop: int) -> range:
+    """An index that could be negative would keep its loop from vectorising."""
+    return range(np.uint64(start), np.uint64(stop))
 
 
 @compiled

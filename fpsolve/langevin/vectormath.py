@@ -24,7 +24,7 @@ def _economised(taylor: list[float], terms: int, low: float, high: float) -> tup
     """Fewer terms that are as accurate between low and high: the rest is fitted into them."""
     rest = Polynomial([0] * terms + taylor[terms:])
     fit = Chebyshev.interpolate(rest, terms - 1, [low, high]).convert(kind=Polynomial)
-    return tuple((fit + Polynomial(taylor[:terms])).coef.tolist())
+    return tuple(map(float, (fit + Polynomial(taylor[:terms])).coef))
 
 
 _LN2 = math.log(2)
