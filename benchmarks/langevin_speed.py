@@ -224,8 +224,8 @@ def scaling():
     kernel, sizes = codegen.compiled_kernel(MODEL._definition), np.array([300, 500, 1000, 2000])
 
     def few_steps(n):  # of the kernel, in a block of the width that these sizes use
-        z = np.linspace(-5, 5, n)[None, :, None] * np.ones(16)
-        streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 16), dtype=np.uint64)
+        z = np.linspace(-5, 5, n)[None, :, None] * np.ones(32)
+        streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 32), dtype=np.uint64)
         return partial(kernel, z, streams, np.full(4, 1e-7), 1, 1.0, 1.0, True, False)
 
     power = np.polyfit(np.log(sizes), np.log(side_by_side(*map(few_steps, sizes))), 1)[0]

@@ -11,7 +11,7 @@ from fpsolve.langevin.steps import Leg
 from fpsolve.model import Model
 
 _LANES = 64  # trajectories that step together: enough to fill the vector units
-_WORK_PER_CALL = 2**25  # pair forces between checks for Ctrl-C, about 50 ms
+_WORK_PER_CALL = 2**27  # pair forces between checks for Ctrl-C, about 50 ms
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class LangevinSampler:
 
     @property
     def workspace(self) -> int:
-        return 8 * 8 * self.chunk_size * self.model.n
+        return 12 * 8 * self.chunk_size * self.model.n
 
     def prepare(self) -> None:
         compiled_kernel(self.model._definition)
@@ -37,7 +37,7 @@ class LangevinSampler:
         kernel = compiled_kernel(definition)
         constants = (float(definition.a), float(definition.c), model._born, definition.mirror)
         count, n = start.shape
-        lanes = min(_LANES if n <= 64 else 16, -(-count // 8) * 8)  # few, to stay in the cache
+        lanes = min(_LANES, -(-count // 8) * 8)
         padded = -(-count // lanes) * lanes
         z = _into_lanes(np.concatenate([start, np.zeros((padded - count, n))]), lanes)
         streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
