@@ -1,14 +1,16 @@
 """The grid solver beside py-pde, fplanck and a plain version of itself. Class A, Born, γt = 2."""
 
-import time
 import tracemalloc
+from functools import partial
+from math import ceil
+from timeit import timeit
 
 import fplanck
 import numpy as np
 import pde
 from scipy import constants
 from threadpoolctl import threadpool_limits
-from timing import best_time, hardware, one_core, report
+from timing import hardware, one_core, report, side_by_side
 
 import fpsolve as fp
 from fpsolve.compare.reference import true_error
@@ -34,6 +36,7 @@ def density(x, y, t):
 
 
 def with_py_pde(spacing):
+    """Each solver gives a function to time, and the L1 error of its result."""
     shape = round(2 * WIDTH / spacing), round(HEIGHT / spacing)
     grid = pde.CartesianGrid([[-WIDTH, WIDTH], [0, HEIGHT]], shape)
     x, y = np.moveaxis(grid.cell_coords, -1, 0)
@@ -45,16 +48,17 @@ def with_py_pde(spacing):
         bc_ops={"p:laplace": {"derivative": 0}},
         consts={name: pde.ScalarField(grid, values) for name, values in drift.items()},
     )
-    field = pde.ScalarField(grid, density(x, y, START))
+    start = pde.ScalarField(grid, density(x, y, START))
     steps = int((TIME - START) / (0.45 * spacing**2)) + 1  # near the limit of stability
     stepper = pde.solvers.EulerSolver(equation, backend="numba").make_stepper(
-        field, (TIME - START) / steps
+        start, (TIME - START) / steps
     )
-    stepper(field.copy(), 0.0, 1e-3)  # compiles
-    began = time.perf_counter()
-    stepper(field, START, TIME)
-    seconds = time.perf_counter() - began
-    return seconds, np.abs(field.data - density(x, y, TIME)).sum() * np.prod(grid.discretization)
+
+    def solve():
+        stepper(field := start.copy(), START, TIME)
+        return field.data
+
+    return solve, np.abs(solve() - density(x, y, TIME)).sum() * np.prod(grid.discretization)
 
 
 def with_fplanck(spacing):
@@ -64,27 +68,29 @@ def with_fplanck(spacing):
         z = levels(x, y + middle)
         return -np.log(np.sinh(z[..., 1] - z[..., 0]) * np.cosh(z).prod(-1))
 
-    began = time.perf_counter()
-    solver = fplanck.fokker_planck(
-        temperature=0.5 / constants.k,
-        drag=1,
-        extent=[2 * WIDTH, HEIGHT],
-        resolution=spacing,
-        potential=potential,
-    )
-    p = solver.propagate(lambda x, y: density(x, y + middle, START), TIME - START, normalize=False)
-    seconds, (x, y) = time.perf_counter() - began, solver.grid
-    return seconds, np.abs(p - density(x, y + middle, TIME)).sum() * spacing**2
+    def solve():
+        solver = fplanck.fokker_planck(
+            temperature=0.5 / constants.k,
+            drag=1,
+            extent=[2 * WIDTH, HEIGHT],
+            resolution=spacing,
+            potential=potential,
+        )
+        start = density(solver.grid[0], solver.grid[1] + middle, START)
+        return solver.propagate(lambda *_: start, TIME - START, normalize=False), solver.grid
+
+    p, (x, y) = solve()
+    return solve, np.abs(p - density(x, y + middle, TIME)).sum() * spacing**2
 
 
 def with_fpsolve(model, tol):
-    seconds, solution = best_time(lambda: fp.solve_grid(model, TIME, tol))
-    return seconds, true_error(solution)[0]
+    solve = partial(fp.solve_grid, model, TIME, tol)
+    return solve, true_error(solve())[0]
 
 
 def plain(model, cells_per_width, order):
     """CSR and RK4 on a whole box, which drops every other point each time that t grows fourfold."""
-    scheme, end, began = Scheme.of(model, order), model.kappa * TIME, time.perf_counter()
+    scheme, end = Scheme.of(model, order), model.kappa * TIME
     s, patch = end / 4**5, None
     while s < 0.99 * end:
         spacing = np.sqrt(s) / cells_per_width
@@ -109,58 +115,77 @@ def plain(model, cells_per_width, order):
             k3 = matrix @ (p + h / 2 * k2)
             p += h / 6 * (k1 + 2 * k2 + 2 * k3 + matrix @ (p + h * k3))
         s *= 4
-    seconds = time.perf_counter() - began
-    return seconds, np.abs(p - fp.exact.pdf(model, patch.z, TIME)).sum() * spacing**model.n
+    return patch.z, p, spacing**model.n
 
 
-def until(label, solve, settings, goal, points):
-    """Refines until the error is below the goal. Returns the time, interpolated to the goal."""
-    tried = []
-    for setting in settings:
-        tried.append(found := solve(setting))
-        points.append((label, *found))
-        print(f"       {label} {setting}: {found[0]:.3g} s, L1 error {found[1]:.1e}", flush=True)
-        if found[1] <= goal:
-            break
-    seconds, errors = np.log(tried[::-1]).T
-    return np.exp(np.interp(np.log(goal), errors, seconds))
+def with_plain(model, cells_per_width):
+    z, p, volume = (solve := partial(plain, model, cells_per_width, 8))()
+    return solve, np.abs(p - fp.exact.pdf(model, z, TIME)).sum() * volume
+
+
+def race(*entries, rounds=7):
+    """(label, seconds, L1 error) for each (label, function, error). Quick ones run many times."""
+    times = [timeit(solve, number=1) for _, solve, _ in entries]
+    if rounds:
+        counts = [ceil(1 / seconds) for seconds in times]
+        runs = [
+            partial(timeit, solve, "gc.enable()", number=count)
+            for (_, solve, _), count in zip(entries, counts, strict=True)
+        ]
+        times = np.divide(side_by_side(*runs, rounds=rounds), counts)
+    points = [(label, t, error) for (label, _, error), t in zip(entries, times, strict=True)]
+    for label, seconds, error in points:
+        print(f"       {label}: {seconds:.3g} s, L1 error {error:.1e}")
+    return points
+
+
+def time_to_reach(goal, name, points):
+    """Interpolated between the settings that were tried."""
+    errors, times = np.log(sorted((e, t) for label, t, e in points if label == name)).T
+    assert errors[0] <= np.log(goal), f"{name} never reached {goal}"
+    return np.exp(np.interp(np.log(goal), errors, times))
+
+
+def two_levels():
+    points = race(
+        *[("fpsolve", *with_fpsolve(MODEL, tol)) for tol in (3e-2, 3e-3, 1e-4, 1e-6)],
+        *[("py-pde", *with_py_pde(spacing)) for spacing in (0.06, 0.041)],
+    )
+    points += race(*[("fplanck", *with_fplanck(h)) for h in (0.06, 0.035)], rounds=0)
+    ours, *peers = (time_to_reach(1e-3, name, points) for name in ("fpsolve", "py-pde", "fplanck"))
+    ratio = min(peers) / ours
+    report(
+        "N = 2 at L1 error 1e-3, beside the better peer",
+        f"{ratio:.0f} times faster ({ours * 1e3:.1f} ms against {min(peers):.2f} s)",
+        "100 times",
+        ratio >= 100,
+    )
+    return points
+
+
+def three_levels():
+    model = fp.Model("A", 3)
+    solve, error = with_fpsolve(model, 1e-4)
+    plains = [("plain", *with_plain(model, cells)) for cells in (2.0, 2.5, 3.0)]
+    points = race(("fpsolve", solve, error), *plains, rounds=2)
+    ratio = time_to_reach(1e-4, "plain", points) / (ours := points[0][1])
+    tracemalloc.start()
+    solve()
+    memory = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    report(
+        "N = 3 at tol 1e-4, beside CSR and RK4",
+        f"{ratio:.1f} times faster ({ours:.2f} s, L1 error {error:.0e}), {memory:.2f} GB",
+        "5 times, 1 GB",
+        ratio >= 5 and memory < 1,
+    )
 
 
 def main():
     """Returns (label, seconds, L1 error) at N = 2 for the work–precision plot."""
-    points, three = [], fp.Model("A", 3)
     with one_core(), threadpool_limits(1):
-        ours = until(
-            "fpsolve", lambda tol: with_fpsolve(MODEL, tol), [3e-2, 1e-2, 3e-3], 1e-3, points
-        )
-        points += [("fpsolve", *with_fpsolve(MODEL, tol)) for tol in (1e-3, 1e-4, 1e-6)]
-        spacings = [0.06, 0.036]
-        theirs = min(
-            until(name, solve, spacings, 1e-3, points)
-            for name, solve in [("py-pde", with_py_pde), ("fplanck", with_fplanck)]
-        )
-        found = f"{theirs / ours:.0f} times faster ({ours * 1e3:.0f} ms against {theirs:.2f} s)"
-        report(
-            "N = 2 at L1 error 1e-3, beside the better peer",
-            found,
-            "100 times",
-            theirs >= 100 * ours,
-        )
-        theirs = until("plain", lambda cells: plain(three, cells, 8), [2.0, 2.5, 3.0], 1e-4, [])
-        ours, error = with_fpsolve(three, 1e-4)
-    tracemalloc.start()
-    fp.solve_grid(three, TIME, 1e-4)
-    memory = tracemalloc.get_traced_memory()[1] / 1e9
-    tracemalloc.stop()
-    found = (
-        f"{theirs / ours:.1f} times faster ({ours:.2f} s, L1 error {error:.0e}), {memory:.2f} GB"
-    )
-    report(
-        "N = 3 at tol 1e-4, beside CSR and RK4",
-        found,
-        "5 times, 1 GB",
-        theirs >= 5 * ours and memory < 1,
-    )
+        points = two_levels()
+        three_levels()
     return points
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import lineax
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best_time, hardware, one_core, report, side_by_side
+from timing import hardware, one_core, report, side_by_side
 
 import fpsolve as fp
 from fpsolve.langevin import codegen
@@ -26,13 +26,13 @@ MODEL, TIME, SAMPLES = fp.Model("A", 3), 2.0, 20_000
 START = 0.01 * TIME  # where diffrax is handed exact draws
 
 
-def seconds_per_step(*cases):
+def seconds_per_step(*cases, rounds=5):
     """For each (model, time, samples, workers), side by side."""
     runs = [partial(fp.solve_langevin, *case[:3], seed=1, workers=case[3]) for case in cases]
     steps = [
         case[2] * len(plan_steps(case[0], np.array([float(case[1])]), None, 1)[0]) for case in cases
     ]
-    return np.divide(side_by_side(*runs, rounds=3), steps)
+    return np.divide(side_by_side(*runs, rounds=rounds), steps)
 
 
 def bias(z):
@@ -79,50 +79,41 @@ def solve(terms, method, start, end, first, z, steps):
 
 def in_batches(function, starts, size):
     keys = jax.random.split(jax.random.key(1), len(starts))
-    np.asarray(function(starts[:size], keys[:size]))  # compiles
-    began = time.perf_counter()
-    z = [
-        np.asarray(function(starts[i : i + size], keys[i : i + size]))
-        for i in range(0, len(starts), size)
-    ]
-    return (time.perf_counter() - began) / len(starts), np.concatenate(z)
+    cuts = range(0, len(starts), size)
+    return np.concatenate([function(starts[i : i + size], keys[i : i + size]) for i in cuts])
 
 
 def at_equal_accuracy():
     """Returns (label, seconds a trajectory, bias) for the work–precision plot."""
     starts, points, passing = fp.exact.sample(MODEL, START, SAMPLES, seed=2).z[0], [], []
+    many = 20 * SAMPLES  # cheap enough here to resolve a bias well below the goal
+    ours = partial(fp.solve_langevin, MODEL, TIME, many, 1, workers=1)
     with one_core():
-        many = 20 * SAMPLES  # cheap enough here to resolve a bias well below the goal
-        ours, run = best_time(lambda: fp.solve_langevin(MODEL, TIME, many, 1, workers=1), 2)
-        points.append(("fpsolve", ours / many, bias(run.z[0])))
-        for solver, settings in (
-            ("ShARK", [3, 1, 0.3, 0.1, 0.03]),
-            ("Euler", [300, 1000, 3000, 10_000]),
+        for solver, size, settings in (
+            ("ShARK", 100, [3, 2, 1.4, 1, 0.7, 0.3, 0.1]),
+            ("Euler", 1000, [300, 1000, 2000, 3000, 10_000]),
         ):
             for setting in settings:
-                seconds, z = in_batches(
-                    raw_sde(solver, setting), starts, 1000 if solver == "Euler" else 100
-                )
-                points.append((f"diffrax {solver}", seconds, found := bias(z)))
-                print(
-                    f"       {solver} {setting}: {seconds * 1e6:.0f} µs, bias {found:.3f}",
-                    flush=True,
-                )
+                theirs = partial(in_batches, raw_sde(solver, setting), size=size)
+                theirs(starts[:size])  # compiles
+                began, z = time.perf_counter(), theirs(starts)
+                seconds, found = (time.perf_counter() - began) / SAMPLES, bias(z)
+                points.append((f"diffrax {solver}", seconds, found))
+                print(f"       {solver} {setting}: {seconds * 1e6:.0f} µs, bias {found:.3f}")
                 if found < 0.02:
-                    passing.append(seconds)
-                if found < 0.02 or 2 * seconds > min(passing, default=np.inf):
+                    passing.append((seconds, partial(theirs, starts[:1000])))
+                if found < 0.02 or any(seconds > best for best, _ in passing):
                     break
-    ratio = min(passing, default=points[-1][1]) / points[0][1]
-    _, seconds, ours = points[0]
-    found = f"{ratio:.0f} times faster ({seconds * 1e6:.1f} µs, "
-    found += f"bias {ours:.3f} ± {many**-0.5:.3f})"
+        _, best = min(passing, key=lambda pair: pair[0])
+        seconds, their_seconds = np.divide(side_by_side(ours, best), [many, 1000])
+    ratio, found = their_seconds / seconds, bias(ours().z[0])
     report(
-        "N = 3 beside diffrax on the raw SDE" + " (which never passed)" * (not passing),
-        found,
+        "N = 3 beside diffrax on the raw SDE",
+        f"{ratio:.0f} times faster ({seconds * 1e6:.1f} µs, bias {found:.3f} ± {many**-0.5:.3f})",
         "300 times",
         ratio >= 300,
     )
-    return points
+    return [("fpsolve", seconds, found), *points]
 
 
 def same_scheme(n, t, ours_samples, their_samples):
@@ -155,16 +146,14 @@ def same_scheme(n, t, ours_samples, their_samples):
         )
         return solve(terms, Folded(), 0.0, times[-1], None, z, diffrax.StepTo(times))
 
+    ours = partial(fp.solve_langevin, model, t, ours_samples, 1, workers=1)
+    theirs = partial(in_batches, jax.jit(jax.vmap(one)), np.zeros((their_samples, n)))
     with one_core():
-        ours, run = best_time(lambda: fp.solve_langevin(model, t, ours_samples, 1, workers=1), 2)
-        trials = [
-            in_batches(jax.jit(jax.vmap(one)), np.zeros((their_samples, n)), size)
-            for size in (their_samples // 8, their_samples)
-        ]
-    theirs, z = min(trials, key=lambda trial: trial[0])
-    found = run.entropy()
-    assert abs(fp.entropy(z).mean() - found.mean[0]) < 6 * np.sqrt(found.var[0] / their_samples)
-    ratio = theirs / (ours / ours_samples)
+        sizes = their_samples // 8, their_samples
+        seconds, *their_seconds = side_by_side(ours, *(partial(theirs, k) for k in sizes), rounds=7)
+    found, their_mean = ours().entropy(), fp.entropy(theirs(their_samples)).mean()
+    assert abs(their_mean - found.mean[0]) < 6 * np.sqrt(found.var[0] / their_samples)
+    ratio = min(their_seconds) / their_samples / (seconds / ours_samples)
     report(
         f"N = {n} beside diffrax with the same scheme and steps",
         f"{ratio:.1f} times faster",
@@ -197,8 +186,10 @@ def floors():
         "2",
         step <= 2 * normals,
     )
-    for model, samples in (MODEL, 200_000), (fp.Model("A", 32), 4096):
-        one, two = seconds_per_step(*((model, TIME, samples, workers) for workers in (1, 2)))
+    for model, samples in (MODEL, 100_000), (fp.Model("A", 32), 2048):
+        one, two = seconds_per_step(
+            *((model, TIME, samples, workers) for workers in (1, 2)), rounds=30
+        )
         report(
             f"N = {model.n}, two cores beside one",
             f"{one / two:.2f} times faster",
@@ -301,9 +292,9 @@ def main():
     scaling()
     start_up()
     vectorisation()
-    same_scheme(3, 2, 20_000, 4000)
-    same_scheme(32, 10, 512, 128)
-    same_scheme(200, 10, 64, 8)
+    same_scheme(3, 2, 80_000, 4000)
+    same_scheme(32, 10, 1536, 128)
+    same_scheme(200, 10, 128, 8)
     return at_equal_accuracy()
 
 

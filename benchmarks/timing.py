@@ -5,6 +5,7 @@ import platform
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from timeit import timeit
 
 DOCS = Path(__file__).parent.parent / "docs"
 ROWS = []  # everything reported so far
@@ -20,10 +21,16 @@ def best_time(function, repeats=3):
     return min(times), result
 
 
-def side_by_side(*functions, rounds=5):
-    """The best time of each, taken in turns so that a busy machine slows them alike."""
-    turns = [[best_time(function, 1)[0] for function in functions] for _ in range(rounds)]
-    return [min(times) for times in zip(*turns, strict=True)]
+def side_by_side(*functions, rounds=10):
+    """The best time of each, taken in turns so that a busy machine slows them alike.
+
+    They should last about equally long, as a short run finds a quiet moment more easily.
+    """
+    turns = [
+        [timeit(function, "gc.enable()", number=1) for function in functions]
+        for _ in range(rounds + 1)
+    ]
+    return [min(times) for times in zip(*turns[1:], strict=True)]  # the first turn compiles
 
 
 @contextmanager

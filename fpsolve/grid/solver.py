@@ -23,7 +23,7 @@ from fpsolve.runner import single_blas_thread
 
 _GAIN = 6  # each pass aims at an error this many times smaller than the last
 _MAX_PASSES = 5
-_ACCURACY_RANGE = (3e-12, 3e-2)  # of the first pass: below lies rounding, above no convergence
+_ACCURACY_RANGE = (3e-12, 5e-2)  # of the first pass: below lies rounding, above no convergence
 _COMPANION_SPACING = 1.4  # with a fixed spacing, the first pass is this much coarser
 
 
@@ -62,8 +62,7 @@ def solve_grid(
     if initial is not None and not callable(initial):
         raise TypeError(f"initial must be a density, a function of z, got {_checks.brief(initial)}")
     spacing = None if spacing is None else _checks.positive("spacing", spacing)
-    if order is None:  # long stencils pay only at tight tolerances, and where memory allows
-        order = 12 if model.n == 4 or (model.n > 1 and tol >= 1e-3 and spacing is None) else 16
+    order = _default_order(model.n, tol, spacing) if order is None else order
     ladder = _ladder(Scheme.of(model, order), tol, spacing)
     check_size(model, times, ladder[1])
     with single_blas_thread(), announcing("the grid solver"):
@@ -75,6 +74,15 @@ def solve_grid(
             stacklevel=2,
         )
     return solution
+
+
+def _default_order(n: int, tol: float, spacing: float | None) -> int:
+    """Long stencils pay at tight tolerances. Shorter ones than these weaken the error estimate."""
+    if n == 4:  # for memory's sake
+        return 12
+    if n == 1 or tol < 1e-3 or spacing is not None:
+        return 16
+    return 10 if n == 2 and tol >= 1e-2 else 12
 
 
 def _ladder(scheme: Scheme, tol: float, spacing: float | None) -> list[Settings]:
