@@ -12,6 +12,7 @@ from fpsolve.model import Model
 
 _LANES = 64  # trajectories that step together: enough to fill the vector units
 _WORK_PER_CALL = 2**27  # pair forces between checks for Ctrl-C, about 50 ms
+_STEPS_PER_CALL = 2**16  # keeps the array of their sizes small
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class LangevinSampler:
         padded = -(-count // lanes) * lanes
         z = _into_lanes(np.concatenate([start, np.zeros((padded - count, n))]), lanes)
         streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
-        batch = 1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws)
+        batch = min(1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws), _STEPS_PER_CALL)
         total, out = sum(map(len, self.legs)), np.empty((len(self.legs), count, n))
         for leg, spectra in zip(self.legs, out, strict=True):
             for steps in leg.batches(batch):

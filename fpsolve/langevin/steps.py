@@ -92,13 +92,13 @@ def _crowding_limit(model: Model, s: Floats, end: float) -> Floats:
     """
     images = len(model._definition.wall_signs)
     spread_out = 1 / (images**2 * model.n)  # when the spectrum is about 1 wide
-    allowed_among_many = 0.024
+    allowed_bias = np.interp(model.n, [32, 200], [0.01, 0.024])
     fading = min(1, np.sqrt(2 * spread_out / end))
     if model._branches > 1:  # the branches drift apart, which widens the standard deviation
         fading *= min(1, np.sqrt(0.45 * spread_out / end))
+        # Among many levels S₂ has the larger bias at first, and that fades sooner still.
+        many = np.interp(model.n, [32, 200], [0, 1])
+        fading /= 1 + many * np.interp(end / spread_out, [4, 10], [0, 0.4])
         fading = max(fading, 0.01)  # but an early error in the feedback stays in their weights
-        # While the spectrum is about 1 wide, S₂ has half as much bias again; later it has less.
-        allowed_among_many *= np.interp(end / spread_out, [4, 10], [1, 1.4])
-    allowed_bias = np.interp(model.n, [32, 200], [0.01, allowed_among_many])
     epsilon = (allowed_bias / (0.064 * fading)) ** (2 / 3) / (images * model.n)
     return epsilon * np.cbrt(s**2 * min(end, spread_out)) * (1 + s / (3 * spread_out))
