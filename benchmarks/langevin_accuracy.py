@@ -10,7 +10,7 @@ from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.runner import Options, run_ensemble
 
-TIMES = [0.001, 0.3, 1, 3, 10, 30, 100, 1200]
+TIMES = [0.001, 0.3, 1, 3, 6, 10, 30, 100, 1200]
 QUANTITIES = ["sum z^2", "S_2", "Var S_2", "weight"]
 SPLIT = 4
 RARE = 5  # S_2 is carried by rare trajectories when its deviation exceeds this many means
