@@ -14,7 +14,7 @@ from timing import DOCS, ROWS, hardware, write_table
 
 def draw(ax, points, goal, **labels):
     for name in dict.fromkeys(label for label, *_ in points):
-        seconds, errors = np.transpose(sorted(p[1:] for p in points if p[0] == name))
+        seconds, errors = np.transpose([p[1:] for p in points if p[0] == name])
         ax.loglog(seconds, errors, "o-", label=name)
     ax.axhline(goal, color="k", linestyle=":", label="accuracy asked")
     ax.set(**labels)

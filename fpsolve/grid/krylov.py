@@ -41,8 +41,7 @@ def _krylov_space(
     # matrix the tries themselves are dear.
     growing = range(17, len(basis), 4) if matrix.nnz > 50_000 else range(25, len(basis), 8)
     for wanted in *growing, *[len(basis)] * 200:
-        for j in range(size - 1, wanted - 1):
-            _extend(matrix.data, matrix.indices, matrix.indptr, basis, projected, j, square)
+        _grow(matrix.data, matrix.indices, matrix.indptr, basis, projected, size, wanted, square)
         size, step = wanted, step if wanted > size else 0.8 * step
         with np.errstate(all="ignore"):
             # The last vector's coefficient is the integrated residual of the others.
@@ -53,34 +52,41 @@ def _krylov_space(
 
 
 @compiled
-def _extend(
+def _grow(
     data: Floats,
     columns: Indices,
     starts: Indices,
     basis: Floats,
     projected: Floats,
-    j: int,
+    size: int,
+    wanted: int,
     square: float,
 ) -> None:
-    """Sets basis[j + 1] from L basis[j], with |basis[j + 1]|² = square, and column j of L there.
+    """Sets each new basis[j + 1] from L basis[j], with the norm √square, and column j of L there.
 
     It is made orthogonal to the last two vectors only. L is close to symmetric or antisymmetric,
     where that is enough, and the error estimate holds for any basis.
     """
-    source, image = basis[j], basis[j + 1]
-    for row in range(len(image)):
-        total = 0.0
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            total += data[entry] * source[np.uint64(columns[entry])]
-        image[row] = total
-    for i in range(max(0, j - 1), j + 2):
-        vector, product = basis[i], 0.0
+    for j in range(size - 1, wanted - 1):
+        source, image = basis[j], basis[j + 1]
         for row in range(len(image)):
-            product += vector[row] * image[row]
-        if i <= j:
-            projected[i, j] = overlap = product / square
+            total = 0.0
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                total += data[entry] * source[np.uint64(columns[entry])]
+            image[row] = total
+        for i in range(max(0, j - 1), j + 1):
+            projected[i, j] = overlap = _dot(basis[i], image) / square
             for row in range(len(image)):
-                image[row] -= overlap * vector[row]
-        elif product > 0:
-            projected[i, j] = np.sqrt(product / square)
-            image *= 1 / projected[i, j]
+                image[row] -= overlap * basis[i, row]
+        projected[j + 1, j] = norm = np.sqrt(_dot(image, image) / square)
+        if norm > 0:
+            for row in range(len(image)):
+                image[row] *= 1 / norm
+
+
+@compiled
+def _dot(u: Floats, v: Floats) -> float:
+    total = 0.0
+    for row in range(len(u)):
+        total += u[row] * v[row]
+    return total

@@ -70,7 +70,7 @@ def _step_limit(model: Model, s: Floats, end: float, last: float) -> Floats:
     """The longest step at time s that keeps the spectrum accurate at the times `end` to `last`."""
     # A few levels have accuracy to spare, until rare paths and branch weights begin to matter.
     levels = len(model._definition.wall_signs) * model.n
-    slack = 1 + np.interp(levels, [4, 8], [1, 0]) * np.interp(last, [0.5, 1.25], [1, 0])
+    slack = 1 + np.interp(levels, [4, 8], [1.3, 0]) * np.interp(last, [0.5, 1.25], [1, 0])
     # The drift bends within |z| ~ 1 of a wall or of zero, which the levels have left by s ~ 10.
     horizon = min(end, 0.5 if model._born else 2)
     limit = 0.01 * slack * np.sqrt(s * horizon) * (1 + (s / 8) ** 2)
