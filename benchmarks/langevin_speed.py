@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import diffrax
@@ -26,13 +27,13 @@ MODEL, TIME, SAMPLES = fp.Model("A", 3), 2.0, 20_000
 START = 0.01 * TIME  # where diffrax is handed exact draws
 
 
-def seconds_per_step(*cases, rounds=5):
+def seconds_per_step(*cases):
     """For each (model, time, samples, workers), side by side."""
     runs = [partial(fp.solve_langevin, *case[:3], seed=1, workers=case[3]) for case in cases]
     steps = [
         case[2] * len(plan_steps(case[0], np.array([float(case[1])]), None, 1)[0]) for case in cases
     ]
-    return np.divide(side_by_side(*runs, rounds=rounds), steps)
+    return np.divide(side_by_side(*runs, rounds=5), steps)
 
 
 def bias(z):
@@ -186,13 +187,32 @@ def floors():
         "2",
         step <= 2 * normals,
     )
-    for model, samples in (MODEL, 100_000), (fp.Model("A", 32), 2048):
-        one, two = seconds_per_step(
-            *((model, TIME, samples, workers) for workers in (1, 2)), rounds=30
+
+
+def two_cores():
+    """The bare kernel, with no Python between its calls, shows what the machine allows."""
+    kernel = codegen.compiled_kernel(MODEL._definition)
+
+    def bare(n, samples, steps, workers):
+        def part(seed):
+            blocks = samples // 64 // workers
+            streams = np.random.default_rng(seed).integers(2**64, size=(blocks, 4, 64), dtype="u8")
+            kernel(np.zeros((blocks, n, 64)), streams, steps, 1, 1.0, 1.0, True, False)
+
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(part, range(workers)))
+
+    for n, samples in (3, 128_000), (32, 2048):
+        model = fp.Model("A", n)
+        steps = plan_steps(model, np.array([TIME]), None, 1)[0].spans
+        one, two, bare_one, bare_two = side_by_side(
+            *[partial(fp.solve_langevin, model, TIME, samples, 1, workers=k) for k in (1, 2)],
+            *[partial(bare, n, samples, steps, k) for k in (1, 2)],
+            rounds=30,
         )
         report(
-            f"N = {model.n}, two cores beside one",
-            f"{one / two:.2f} times faster",
+            f"N = {n}, two cores beside one",
+            f"{one / two:.2f} times faster (the bare kernel {bare_one / bare_two:.2f})",
             "1.8",
             one / two >= 1.8,
         )
@@ -289,6 +309,7 @@ def vectorisation():
 
 def main():
     floors()
+    two_cores()
     scaling()
     start_up()
     vectorisation()

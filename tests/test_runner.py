@@ -17,11 +17,11 @@ from distributed import Client, LocalCluster
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.runner import pools
+from fpsolve.runner import pools, threads
 
 MODEL = fp.Model("A", 4, gamma=0.5)
 SAMPLERS = {
-    "langevin": partial(fp.solve_langevin, MODEL, [1, 2], 3000),
+    "langevin": partial(fp.solve_langevin, MODEL, [1, 2], 7500),
     "circuit": partial(fp.simulate_circuit, MODEL, [2, 3], 1500),
     "exact": partial(fp.exact.sample, MODEL, 2, 20_000),
 }
@@ -168,16 +168,17 @@ def test_a_killed_run_resumes(tmp_path):
         partial(fp.simulate_circuit, MODEL, 1e9, 1000),
     ],
 )
-def test_ctrl_c_stops_compiled_code_and_leaves_no_thread(endless):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_compiled_code_and_leaves_no_thread(endless, workers):
     def interrupt():
-        while not any(thread.name.startswith("fpsolve") for thread in threading.enumerate()):
+        while not threads._users:  # the chunks have begun
             time.sleep(0.01)
         time.sleep(0.1)
         _thread.interrupt_main()
 
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        endless()
+        endless(workers=workers)
     assert not any(thread.name.startswith("fpsolve") for thread in threading.enumerate())
 
 

@@ -23,8 +23,9 @@ class LangevinSampler:
 
     @property
     def chunk_size(self) -> int:
+        """Enough work that threads seldom wait for each other in the Python between chunks."""
         n = self.model.n
-        return _LANES * max(1, 32 // n) if n <= 256 else _LANES // 2
+        return _LANES * min(max(1600 // _work(n), 1), 32) if n <= 256 else _LANES // 2
 
     @property
     def workspace(self) -> int:
@@ -42,7 +43,7 @@ class LangevinSampler:
         padded = -(-count // lanes) * lanes
         z = _into_lanes(np.concatenate([start, np.zeros((padded - count, n))]), lanes)
         streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
-        batch = min(1 + _WORK_PER_CALL // (padded * n * (n + 16) * self.draws), _STEPS_PER_CALL)
+        batch = min(1 + _WORK_PER_CALL // (padded * _work(n) * self.draws), _STEPS_PER_CALL)
         total, out = sum(map(len, self.legs)), np.empty((len(self.legs), count, n))
         for leg, spectra in zip(self.legs, out, strict=True):
             for steps in leg.batches(batch):
@@ -50,6 +51,11 @@ class LangevinSampler:
                 advance(len(steps) / total)
             spectra[:] = z.mT.reshape(padded, n)[:count]
         return out
+
+
+def _work(n: int) -> int:
+    """The rough cost of one step of one trajectory, in pair forces."""
+    return n * (n + 16)
 
 
 def _into_lanes(rows: np.ndarray, lanes: int) -> np.ndarray:
