@@ -204,7 +204,7 @@ def test_what_cannot_fit_is_refused_with_its_size(n, tol):
     ("name", "value"),
     [("times", v) for v in (0, -1, [2, 1])]
     + [("tol", v) for v in (0, np.nan, 1, "small")]
-    + [("order", 3), ("order", 22), ("spacing", 0), ("initial", [0, 1])],
+    + [("order", 3), ("order", 22), ("spacing", 0), ("spacing", 1e3), ("initial", [0, 1])],
 )
 def test_bad_arguments_are_named(name, value):
     with pytest.raises((ValueError, TypeError), match=f"^{name} [^\n]+$"):

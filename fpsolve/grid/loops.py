@@ -63,7 +63,7 @@ def interpolate(box: Floats, shape: Ints, first: Ints, weights: Floats) -> Float
 def bounds(nodes: Ints) -> tuple[Ints, Ints]:
     """The least and the greatest entry of each column."""
     if len(nodes) == 0:
-        raise ValueError("a patch must have nodes, got none")
+        raise ValueError("spacing is too coarse: no node of the grid holds any density")
     low, high = nodes[0].copy(), nodes[0].copy()
     for row in range(len(nodes)):
         for i in range(len(low)):
