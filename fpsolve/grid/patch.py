@@ -75,8 +75,7 @@ class Window:
     @property
     def mesh(self) -> tuple[Ints, ...]:
         """The axes, shaped to broadcast against each other."""
-        n = len(self.shape)
-        return tuple(axis.reshape(-1, *[1] * (n - 1 - i)) for i, axis in enumerate(self.axes))
+        return np.ix_(*self.axes)
 
     def flat(self, nodes: Ints) -> Ints:
         """The places of these nodes in a flattened array on this window."""

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from fpsolve import _checks
@@ -21,11 +20,6 @@ Outputs = Generator[Output, None, None]
 
 def on_threads(chunks: Iterable[Chunk], workers: int, advance: Advance) -> Outputs:
     """`advance` gets the number of samples done. Closing the generator stops every thread."""
-    if workers == 1:  # waking a second thread for each chunk would only cost time
-        with single_blas_thread():
-            for chunk in chunks:
-                yield chunk.run(partial(_advance_by_part, advance, chunk.count))
-        return
     stopped = threading.Event()
 
     def run(chunk: Chunk) -> Output:
@@ -37,6 +31,10 @@ def on_threads(chunks: Iterable[Chunk], workers: int, advance: Advance) -> Outpu
         report(0)
         return chunk.run(report)
 
+    if workers == 1:  # waking a second thread for each chunk would only cost time
+        with single_blas_thread():
+            yield from map(run, chunks)
+        return
     with single_blas_thread(), ThreadPoolExecutor(workers, "fpsolve") as pool:
         try:
             yield from _in_order(
@@ -67,10 +65,6 @@ def check_executor(executor: Any) -> None:
             "executor must be a Dask client or a concurrent.futures executor, "
             f"got {_checks.brief(executor)}"
         )
-
-
-def _advance_by_part(advance: Advance, count: int, fraction: float) -> None:
-    advance(fraction * count)
 
 
 def _run(chunk: Chunk) -> Output:
