@@ -160,6 +160,33 @@ def test_projective_levels_stay_accurate_beside_pure_modes():
     np.testing.assert_allclose(states.spectra()[0], expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("rate", [0.3, 0.7, 1])
+def test_many_modes_turn_pure_at_once(symmetry, rate):
+    """Against the update of the correlation matrix, whose eigenvalues are (1 + tanh z)/2."""
+    group, rng = Group.of(fp.Model(symmetry, 16)), np.random.default_rng(1)
+    for _ in range(10):
+        states, c = States(group, np.zeros((1, 16))), np.eye(group.size) / 2
+        for _ in range(3):
+            states.rotate(u := group.haar(rng, 1))
+            signs = states._with_holes(Projective(rate, True).measure(states, rng)[0])
+            u = group.on_modes(u)[0]
+            c = u @ c @ u.conj().T
+            for site in np.flatnonzero(signs[:16]):
+                for m in range(site, group.size, 16):
+                    c -= np.outer(c[:, m], c[m]) / (c[m, m] - (signs[m] < 0))
+                    c[m], c[:, m], c[m, m] = 0, 0, signs[m] > 0
+            expected = 2 * np.linalg.eigvalsh(c)[-16:] - 1
+            np.testing.assert_allclose(np.tanh(states.spectra()[0]), expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("level", [0, 1e3, 1e7, -1e9, np.inf])
+@pytest.mark.parametrize("symmetry", ["A", "AI"])
+def test_one_step_splits_equal_levels_of_any_size_in_two(symmetry, level):
+    model = fp.Model(symmetry, 40, "forced", gamma=0.25)
+    z = fp.simulate_circuit(model, 1, 10, seed=1, initial=np.full(40, level)).z
+    assert np.isclose(z[..., None], [level - 0.5, level + 0.5], 1e-15, 1e-10).any(-1).all()
+
+
 def test_long_runs_stay_finite(symmetry, measurement):
     z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, seed=1).z
     assert np.isfinite(z).all() and np.abs(z).max() > 1000

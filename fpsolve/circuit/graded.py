@@ -63,31 +63,37 @@ def absorb(columns: np.ndarray, scales: Floats, boosts: Floats, floor: float) ->
 
 @compiled
 def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
-    """By one-sided Jacobi rotations, which keep small values accurate next to large ones."""
-    n, x, d = len(scales), columns.copy(), scales.copy()
+    """By one-sided Jacobi rotations, which keep small values accurate next to large ones.
+
+    Column j has the length e^(scales[j] + gained[j]). The two stay apart, as a large scale would
+    round away the last rotations' gains, and columns of nearly one length would never settle.
+    """
+    n, x = len(scales), columns.copy()
+    gaps, gained = scales.reshape(n, 1) - scales, np.empty(n)
     for j in range(n):
-        d[j] += _normalise(x[j])
+        gained[j] = _normalise(x[j])
     for _ in range(60):
-        order, largest = np.argsort(-d), 0.0
+        order, largest = np.argsort(-(scales + gained)), 0.0
         for first in range(n):
             for second in range(first + 1, n):
                 i, j = order[first], order[second]
-                i, j = (i, j) if d[i] >= d[j] else (j, i)
+                gap = gaps[i, j] + gained[i] - gained[j]
+                i, j = (i, j) if gap >= 0 else (j, i)
                 overlap = _dot(x[i], x[j])
                 size = abs(overlap)
                 largest = max(largest, size)
                 if size < 1e-13:
                     continue
-                ratio = math.exp(2 * max(d[j] - d[i], -100))  # of the squared lengths
+                ratio = math.exp(-2 * min(abs(gap), 100))  # of the squared lengths
                 tangent = 2 / (1 - ratio + math.sqrt((1 - ratio) ** 2 + 4 * ratio * size**2))
                 into_j, into_i = tangent * overlap, tangent * ratio * np.conj(overlap)
                 for k in range(n):
                     x[i, k], x[j, k] = x[i, k] + into_i * x[j, k], x[j, k] - into_j * x[i, k]
                 log_cosine = -math.log1p(ratio * (tangent * size) ** 2) / 2
-                d[i] += log_cosine + _normalise(x[i])
-                d[j] += log_cosine + _normalise(x[j])
+                gained[i] += log_cosine + _normalise(x[i])
+                gained[j] += log_cosine + _normalise(x[j])
         if largest < 1e-11:
-            return d
+            return scales + gained
     raise FloatingPointError("the singular values of a circuit did not converge")
 
 
