@@ -187,6 +187,16 @@ def test_one_step_splits_equal_levels_of_any_size_in_two(symmetry, level):
     assert np.isclose(z[..., None], [level - 0.5, level + 0.5], 1e-15, 1e-10).any(-1).all()
 
 
+@pytest.mark.parametrize("level", [0, -0.25, 1e9])
+def test_levels_that_differ_by_rounding_make_one_peak(level):
+    run = fp.simulate_circuit(
+        fp.Model("A", 5), 3, 20, seed=1, protocol="projective", rate=0, initial=np.full(5, level)
+    )
+    rho = run.level_density(5)
+    np.testing.assert_allclose(rho.density[0] * np.diff(rho.edges), [0, 0, 5, 0, 0])
+    assert rho.x[2] == pytest.approx(level)
+
+
 def test_long_runs_stay_finite(symmetry, measurement):
     z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, seed=1).z
     assert np.isfinite(z).all() and np.abs(z).max() > 1000

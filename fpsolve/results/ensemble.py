@@ -119,9 +119,7 @@ class Ensemble(Result):
         if level is not None:
             z = z[..., [_checks.integer("level", level, -self.model.n, self.model.n - 1)]]
         if np.ndim(bins) == 0:
-            finite = z if np.isfinite(z).all() else np.append(z[np.isfinite(z)], 0)
-            span = 0 if self.model._definition.mirror else finite.min(), finite.max()
-            bins = np.histogram_bin_edges([], _checks.integer("bins", bins), span)
+            bins = np.linspace(*self._span(z), _checks.integer("bins", bins) + 1)
         return HistogramTally.of(z, Histogram(_checks.increasing("bins", bins)).edges).estimate()
 
     def lyapunov(self, branch: int | None = None, *, since: float | None = None) -> Exponents:
@@ -151,6 +149,15 @@ class Ensemble(Result):
         return Exponents(
             speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
         )
+
+    def _span(self, z: Floats) -> tuple[float, float]:
+        """The range of the finite levels, widened if they differ by rounding alone."""
+        finite = z if np.isfinite(z).all() else np.append(z[np.isfinite(z)], 0)
+        low, high = 0 if self.model._definition.mirror else finite.min(), finite.max()
+        # Circuits find z as a logarithm, so its rounding does not shrink with it.
+        size = max(abs(low), abs(high), self.method == "circuit")
+        margin = max(0.5, 1e-9 * size) * (high - low <= 1e-11 * size)
+        return low - margin, high + margin
 
     def _log_entropies(self, alpha: float) -> Floats:
         return np.array(
