@@ -12,7 +12,8 @@ for (map_ax, ax), (symmetry, partner, t) in zip(example.panels(2, 2, 5.4, 3.8), 
     fp.plot.joint_density(fp.solve_grid(fp.Model(symmetry, 2), t, tol), ax=map_ax)
     model = fp.Model(symmetry, n)
     solution = fp.solve_grid(model, t, tol)
-    run = fp.solve_langevin(model, t, samples, **example.options())
+    # So many samples would resolve the bias of the default steps.
+    run = fp.solve_langevin(model, t, samples, refine=8, **example.options())
     x = np.linspace(run.z.min(), run.z.max(), 400)
     ax.plot(
         x, fp.exact.level_density(fp.Model(partner, n), x, t), "k:", label=f"class {partner}, exact"
