@@ -197,6 +197,13 @@ def test_levels_that_differ_by_rounding_make_one_peak(level):
     assert rho.x[2] == pytest.approx(level)
 
 
+def test_unmeasured_majorana_levels_fill_the_bin_at_zero():
+    run = fp.simulate_circuit(fp.Model("D", 5), 1, 20, seed=1, protocol="projective", rate=0.3)
+    rho = run.level_density(5)
+    assert rho.edges[0] == 0 and not rho.density[0, 1:].any()
+    assert rho.density[0, 0] * rho.edges[1] == pytest.approx(np.isfinite(run.z).sum() / 20)
+
+
 def test_long_runs_stay_finite(symmetry, measurement):
     z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, seed=1).z
     assert np.isfinite(z).all() and np.abs(z).max() > 1000

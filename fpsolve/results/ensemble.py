@@ -153,11 +153,12 @@ class Ensemble(Result):
     def _span(self, z: Floats) -> tuple[float, float]:
         """The range of the finite levels, widened if they differ by rounding alone."""
         finite = z if np.isfinite(z).all() else np.append(z[np.isfinite(z)], 0)
-        low, high = 0 if self.model._definition.mirror else finite.min(), finite.max()
+        mirror = self.model._definition.mirror
+        low, high = 0 if mirror else finite.min(), finite.max()
         # Circuits find z as a logarithm, so its rounding does not shrink with it.
         size = max(abs(low), abs(high), self.method == "circuit")
         margin = max(0.5, 1e-9 * size) * (high - low <= 1e-11 * size)
-        return low - margin, high + margin
+        return 0 if mirror else low - margin, high + margin
 
     def _log_entropies(self, alpha: float) -> Floats:
         return np.array(
