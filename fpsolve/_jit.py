@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from fpsolve._progress import on_terminal
@@ -19,6 +20,15 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to cache
         return numba.njit(**options)(function)
+
+
+@compiled
+def dot(x: np.ndarray, y: np.ndarray) -> Any:
+    """x†y inside compiled code, without the cost of a call to BLAS."""
+    total = x[0] * 0
+    for k in range(len(x)):
+        total += np.conj(x[k]) * y[k]
+    return total
 
 
 def announcing(what: str) -> AbstractContextManager:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from fpsolve._jit import compiled
+from fpsolve._jit import compiled, dot
 from fpsolve._types import Floats
 
 PURE = 2.0**40
@@ -68,8 +68,8 @@ def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
     Column j has the length e^(scales[j] + gained[j]). The two stay apart, as a large scale would
     round away the last rotations' gains, and columns of nearly one length would never settle.
     """
-    n, x = len(scales), columns.copy()
-    gaps, gained = scales.reshape(n, 1) - scales, np.empty(n)
+    n, x, gained = len(scales), columns.copy(), np.empty(len(scales))
+    gaps = scales.reshape(n, 1) - scales  # stored, or the compiler may add the gains first
     for j in range(n):
         gained[j] = _normalise(x[j])
     for _ in range(60):
@@ -79,7 +79,7 @@ def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
                 i, j = order[first], order[second]
                 gap = gaps[i, j] + gained[i] - gained[j]
                 i, j = (i, j) if gap >= 0 else (j, i)
-                overlap = _dot(x[i], x[j])
+                overlap = dot(x[i], x[j])
                 size = abs(overlap)
                 largest = max(largest, size)
                 if size < 1e-13:
@@ -129,17 +129,9 @@ def _subtract(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
 
 
 @compiled
-def _dot(x: np.ndarray, y: np.ndarray) -> complex:
-    total = x[0] * 0
-    for k in range(len(x)):
-        total += np.conj(x[k]) * y[k]
-    return total
-
-
-@compiled
 def _normalise(x: np.ndarray) -> float:
     """Scale x to unit length, and return the logarithm of the length that it had."""
-    length = math.sqrt(_dot(x, x).real)
+    length = math.sqrt(dot(x, x).real)
     for k in range(len(x)):
         x[k] *= 1 / length
     return math.log(length)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
-from fpsolve._jit import compiled
+from fpsolve._jit import compiled, dot
 from fpsolve._types import Floats, Indices
 
 MAX_DIMENSION = 48
@@ -75,18 +75,10 @@ def _grow(
                 total += data[entry] * source[np.uint64(columns[entry])]
             image[row] = total
         for i in range(max(0, j - 1), j + 1):
-            projected[i, j] = overlap = _dot(basis[i], image) / square
+            projected[i, j] = overlap = dot(basis[i], image) / square
             for row in range(len(image)):
                 image[row] -= overlap * basis[i, row]
-        projected[j + 1, j] = norm = np.sqrt(_dot(image, image) / square)
+        projected[j + 1, j] = norm = np.sqrt(dot(image, image) / square)
         if norm > 0:
             for row in range(len(image)):
                 image[row] *= 1 / norm
-
-
-@compiled
-def _dot(u: Floats, v: Floats) -> float:
-    total = 0.0
-    for row in range(len(u)):
-        total += u[row] * v[row]
-    return total
