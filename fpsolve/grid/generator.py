@@ -32,6 +32,7 @@ def generator(model: Model, patch: Patch, drift: Floats) -> csr_array:
         number.ravel(),
         window.corner,
         np.array(window.shape),
+        window.strides,
         drift,
         derivative_weights(1, scheme.order) / h,
         derivative_weights(2, scheme.order) / h**2,
@@ -52,6 +53,7 @@ def _assemble(
     number: Indices,
     corner: Ints,
     shape: Ints,
+    strides: Ints,
     drift: Floats,
     slope: Floats,
     curvature: Floats,
@@ -72,9 +74,6 @@ def _assemble(
     room = count * ((4 if wall_flux else 2) * reach * n + 2 * reach + 1)
     data, columns = np.empty(room), np.empty(room, np.int32)
     starts = np.zeros(count + 1, np.int64)
-    strides = np.ones(n, np.int64)
-    for i in range(n - 2, -1, -1):
-        strides[i] = strides[i + 1] * shape[i + 1]
     line = np.empty(4 * reach + 1)  # the weights of p along one direction, centred at 2·reach
     end = 0
     for row in range(count):
