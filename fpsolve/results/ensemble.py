@@ -156,8 +156,10 @@ class Ensemble(Result):
         mirror = self.model._definition.mirror
         low, high = 0 if mirror else finite.min(), finite.max()
         # Circuits find z as a logarithm, so its rounding does not shrink with it.
-        size = max(abs(low), abs(high), self.method == "circuit")
-        margin = max(0.5, 1e-9 * size) * (high - low <= 1e-11 * size)
+        size = max(abs(low), abs(high), 1 if self.method == "circuit" else 0)
+        if high - low > 1e-11 * size:
+            return low, high
+        margin = max(0.5, 1e-9 * size)
         return 0 if mirror else low - margin, high + margin
 
     def _log_entropies(self, alpha: float) -> Floats:
