@@ -4,17 +4,18 @@ import math
 import numbers
 import reprlib
 from contextlib import nullcontext
-from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
-import psutil
 
+from fpsolve._machine import available_memory
 from fpsolve._types import Floats
 
-# A container's memory limit under cgroups v2 and v1. psutil sees only the host.
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Times that agree to six digits are the same: people type 0.333333, and files hold float32.
+TIME_ROUNDING = 5e-6
+
+# Far tails underflow by design, whatever the caller's np.errstate. For every public function.
+ignoring_underflow = np.errstate(under="ignore")
 
 
 class TooLargeError(ValueError):
@@ -31,7 +32,7 @@ def brief(value: Any) -> str:
 
 
 def _scalar(name: str, value: Any, expected: str) -> Any:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not _is_masked(value):
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {expected}, got {brief(value)}")
@@ -59,19 +60,32 @@ def positive(name: str, value: Any, *, finite: bool = True) -> float:
     return float(value)
 
 
-def reals(name: str, value: Any, *, finite: bool = True) -> Floats:
-    """An array of real numbers without NaN."""
+def unmasked(name: str, value: Any, advice: str = "fill them or leave them out") -> np.ndarray:
+    """np.asarray would drop a mask, and use the numbers behind it."""
+    if _is_masked(value):
+        raise ValueError(f"{name} must have no masked entries: {advice}")
     try:
-        array = np.asarray(value)
+        return np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array, got {brief(value)}") from None
+
+
+def _is_masked(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_is_masked(item) for item in value if not isinstance(item, float | int))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def reals(name: str, value: Any, *, finite: bool = True) -> Floats:
+    """An array of real numbers without NaN, as doubles in row-major order."""
+    array = unmasked(name, value)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, got {brief(value)}")
     bad = ~np.isfinite(array) if finite else np.isnan(array)
     if bad.any():
         expected = "finite numbers" if finite else "numbers"
         raise ValueError(f"{name} must hold {expected}, got {array[bad][0]}")
-    return array.astype(np.float64, copy=False)
+    return array.astype(np.float64, order="C", copy=False)
 
 
 def spectra(name: str, value: Any, n: int) -> Floats:
@@ -95,7 +109,7 @@ def saved_time(times: Floats, t: Any, name: str = "t") -> int:
     """The index of t among a result's times."""
     if (wanted := reals(name, t)).size == 1:
         index = int(np.abs(times - wanted.item()).argmin())
-        if math.isclose(times[index], wanted.item(), rel_tol=1e-12):
+        if math.isclose(times[index], wanted.item(), rel_tol=TIME_ROUNDING):
             return index
     raise ValueError(f"{name} must be one of the saved times {brief(times)}, got {brief(t)}")
 
@@ -106,18 +120,6 @@ def instance(name: str, value: Any, *kinds: type) -> None:
         raise TypeError(f"{name} must be an fpsolve {expected}, got {brief(value)}")
 
 
-def writable(name: str, path: Path) -> None:
-    """Find out before the work whether its result can be saved, without touching the file."""
-    try:
-        if path.is_dir():
-            raise IsADirectoryError(0, "it is a directory")
-        with path.open("r+b") if path.exists() else nullcontext(), TemporaryFile(dir=path.parent):
-            pass
-    except OSError as error:
-        message = f"{name} must be a file that can be written, got {str(path)!r}: {error.strerror}"
-        raise ValueError(message) from None
-
-
 def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
     """Call a user's function on spectra, and insist on one finite number for each.
 
@@ -126,7 +128,9 @@ def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
     if not callable(f):
         raise TypeError(f"{name} must be a function of z, got {brief(f)}")
     with np.errstate(all="ignore") if lenient else nullcontext():
-        values = np.asarray(f(z))
+        values = f(z)
+    advice = "for a mean on a condition, divide that of f · condition by that of the condition"
+    values = np.asarray(values) if lenient else unmasked(f"the result of {name}", values, advice)
     if values.shape != z.shape[:-1]:
         raise ValueError(
             f"{name} must return one number per spectrum, shape {z.shape[:-1]} for z of shape "
@@ -135,16 +139,6 @@ def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
     if values.dtype.kind in "bf":
         values = np.where(np.isfinite(values), values, 0.0) if lenient else values * 1.0
     return reals(f"the result of {name}", values)
-
-
-def available_memory() -> int:
-    limits = [psutil.virtual_memory().available]
-    for path in _MEMORY_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
 
 
 def fits_in_memory(what: str, size: float, advice: str) -> None:

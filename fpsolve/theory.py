@@ -73,8 +73,8 @@ def entropy_decay_rate(model: Model, alpha: float = 2) -> float:
 def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
     """⟨S_α⟩ ≈ π²N (1 + 1/α)/(24γt) in A and AI, and a quarter of that in D and BDI.
 
-    Valid for 1/min(α, 1) ≪ γt ≪ N, and only to leading order: in class A at N = 200 and γt = 10 it
-    is 10% high. For A and D, `exact.mean_entropy` has no such limit.
+    Valid for 1/min(α, 1) ≪ γt ≪ N, with 4γt for γt in D and BDI, and only to leading order: in
+    class A at N = 200 and γt = 10 it is 10% high. `exact.mean_entropy` has no such limit.
     """
     _checks.instance("model", model, Model)
     alpha, t = renyi.check_alpha(alpha), _checks.reals("t", t)
@@ -89,7 +89,7 @@ def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
 
 
 def entropy_variance(model: Model, alpha: float = 2) -> float:
-    """The universal Var S_α, to ten digits. Valid for 1/min(α, 1) ≪ γt ≪ N, in both measurements.
+    """The universal Var S_α, to ten digits. Valid where `mean_entropy` is, in both measurements.
 
     It is ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²) in class A, times 2 in AI, ½ in D and 1 in BDI.
     """
@@ -98,28 +98,23 @@ def entropy_variance(model: Model, alpha: float = 2) -> float:
     # The trapezoidal rule in ln q converges exponentially. The digits are for f̃_α's cancellations.
     step, scale = 0.2, min(alpha, 1)
     logs = step * np.arange(int((np.log(scale) - 12) / step), int(16 / step))
-    with mpmath.workdps(60):
-        total = mpmath.fsum(
-            -(q**2) * mpmath.expm1(-mpmath.pi * q) * _transform(q, alpha) ** 2
-            for q in map(mpmath.exp, logs)
-        )
-        class_a = float(step * total / (2 * mpmath.pi**2))
+    mp = mpmath.MPContext()  # the global one's precision is shared by all threads
+    mp.dps = 60
+    total = mp.fsum(
+        -(q**2) * mp.expm1(-mp.pi * q) * _transform(mp, q, alpha) ** 2 for q in map(mp.exp, logs)
+    )
+    class_a = float(step * total / (2 * mp.pi**2))
     return class_a * float(2 / definition.beta) / len(definition.wall_signs)
 
 
-def _transform(q: mpmath.mpf, alpha: float) -> mpmath.mpf:
+def _transform(mp: mpmath.MPContext, q: mpmath.mpf, alpha: float) -> mpmath.mpf:
     """f̃_α(q) = ∫ f_α(z) e^(−iqz) dz."""
-    x = mpmath.pi * q / 2
+    x = mp.pi * q / 2
     if alpha == 1:
-        return mpmath.pi / q * (x / mpmath.tanh(x) - 1) / mpmath.sinh(x)
+        return mp.pi / q * (x / mp.tanh(x) - 1) / mp.sinh(x)
     if alpha == np.inf:
-        return mpmath.pi / q * (1 / x - 1 / mpmath.sinh(x))
-    return (
-        mpmath.pi
-        / q
-        * (1 / mpmath.sinh(x / alpha) - alpha / mpmath.sinh(x))
-        / (mpmath.mpf(alpha) - 1)
-    )
+        return mp.pi / q * (1 / x - 1 / mp.sinh(x))
+    return mp.pi / q * (1 / mp.sinh(x / alpha) - alpha / mp.sinh(x)) / (mp.mpf(alpha) - 1)
 
 
 def _slowest_exponent(model: Model) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpsolve._checks import unmasked
 from fpsolve._jit import compiled
 from fpsolve.model import Model
 
@@ -58,7 +59,7 @@ class Group:
 
     def checked(self, drawn: object) -> np.ndarray:
         """A user's matrix, if it belongs to the group."""
-        matrix, size = np.asarray(drawn), self.size
+        matrix, size = unmasked("the result of unitary", drawn), self.size
         if matrix.shape != (size, size) or matrix.dtype.kind not in "iufc":
             raise ValueError(
                 f"unitary must return a {size} × {size} matrix of numbers, "

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._files import PathLike
 from fpsolve._types import Floats, Ints
 from fpsolve.circuit.groups import Group
 from fpsolve.circuit.lattice import Lattice
@@ -14,7 +15,6 @@ from fpsolve.circuit.protocols import Projective, Weak
 from fpsolve.circuit.sampler import CircuitSampler, Unitary
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.results.archive import PathLike
 from fpsolve.results.kept import Keep
 from fpsolve.runner import Options, initial_spectra, run_ensemble
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from fpsolve import _checks, exact, plot
+from fpsolve import _files, exact, plot
 from fpsolve._types import Floats
 from fpsolve.compare import Results
 from fpsolve.exact.sources import outer_edge
@@ -26,7 +26,7 @@ def check_path(path: Path) -> None:
     kinds = FigureCanvasBase.get_supported_filetypes()
     if path.suffix[1:].lower() not in kinds:
         raise ValueError(f"--plot must end in .png, .pdf, .svg or the like, got {str(path)!r}")
-    _checks.writable("--plot", path)
+    _files.check_writable("--plot", path)
 
 
 def save_result(result: Result, alpha: float, path: Path) -> None:

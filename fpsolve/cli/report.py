@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fpsolve import _checks, renyi
+from fpsolve import _files, renyi
 from fpsolve.cli.tables import print_table, with_error
 from fpsolve.results import Density, Ensemble, Moments
 from fpsolve.results.result import Result
@@ -28,7 +28,7 @@ class Report:
             raise ValueError(f"--table must end in .csv or .json, got {str(self.table)!r}")
         for flag, path in ("--out", self.out), ("--table", self.table):
             if path:
-                _checks.writable(flag, path)
+                _files.check_writable(flag, path)
         if self.plot:
             from fpsolve.cli.figures import check_path
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._files import PathLike
 from fpsolve._progress import Advance
 from fpsolve._types import Floats
 from fpsolve.exact.scope import solvable
 from fpsolve.exact.sources import source
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.results.archive import PathLike
 from fpsolve.results.kept import Keep
 from fpsolve.runner import Options, run_ensemble
 

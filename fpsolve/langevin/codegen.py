@@ -7,7 +7,6 @@ c are arguments of the kernel, so one compilation serves every model with the sa
 import hashlib
 import os
 import sys
-import tempfile
 import threading
 import types
 from functools import cache
@@ -16,6 +15,7 @@ from pathlib import Path
 import platformdirs
 import sympy as sp
 
+from fpsolve._files import atomic
 from fpsolve._jit import announcing
 from fpsolve.langevin.kernel import Kernel
 from fpsolve.symbolic import SymmetryClass, X
@@ -27,8 +27,7 @@ _MODULE = '''\
 
 import math
 
-from numba import njit
-
+from fpsolve._jit import compiled
 from fpsolve.langevin.kernel import build_kernel
 from fpsolve.langevin.vectormath import inlined
 
@@ -51,9 +50,11 @@ def feedback(d, p):
 inner = build_kernel(near, far, feedback)
 
 
-@njit(nogil=True, cache=CACHE)
 def kernel(blocks, streams, steps, draws, a, c, born, mirror):
     inner(blocks, streams, steps, draws, a, c, born, mirror)
+
+
+kernel = compiled(kernel, cache=CACHE)
 '''
 _SIGNATURE = "void(f8[:, :, ::1], u8[:, :, ::1], f8[::1], i8, f8, f8, b1, b1)"
 _LOCK = threading.Lock()
@@ -95,19 +96,19 @@ def _compile(force: sp.Expr, feedback: sp.Expr) -> Kernel:
         digest.update(Path(__file__).with_name(file).read_bytes())
     name = f"fpsolve_kernel_{digest.hexdigest()[:16]}"
     try:
-        return _load(name, source, _write(name, source))
-    except (OSError, RuntimeError):  # an unwritable cache costs a compilation, no more
-        return _load(name, source, None)
+        path = _write(name, source)
+    except (OSError, ValueError):  # an unwritable cache costs a compilation, no more
+        path = None
+    return _load(name, source, path)
 
 
 def _write(name: str, source: str) -> Path:
     folder = Path(os.environ.get("FPSOLVE_CACHE_DIR") or platformdirs.user_cache_dir("fpsolve"))
     path = folder / f"{name}.py"
-    if not path.exists():
+    if not path.exists() or path.read_bytes() != source.encode():
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as draft:
-            draft.write(source)
-        os.replace(draft.name, path)
+        with atomic(path) as file:
+            file.write(source.encode())
     return path
 
 
@@ -115,6 +116,7 @@ def _load(name: str, source: str, path: Path | None) -> Kernel:
     module = sys.modules[name] = types.ModuleType(name)
     vars(module)["CACHE"] = path is not None
     exec(compile(source, path or name, "exec"), vars(module))
-    with announcing("the Langevin kernel"):
-        module.kernel.compile(_SIGNATURE)
+    if hasattr(module.kernel, "compile"):  # not under NUMBA_DISABLE_JIT
+        with announcing("the Langevin kernel"):
+            module.kernel.compile(_SIGNATURE)
     return module.kernel

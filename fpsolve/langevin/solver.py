@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._files import PathLike
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.results.archive import PathLike
 from fpsolve.results.kept import Keep
 from fpsolve.runner import Options, initial_spectra, run_ensemble
 

@@ -1,51 +1,28 @@
 """The .npz container: a JSON header and plain arrays. docs/files.md describes the format."""
 
 import json
-import os
-import secrets
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from fpsolve import _checks
+from fpsolve._files import PathLike, as_path, atomic
 from fpsolve._version import __version__
 
 FORMAT = 1
 
-PathLike = str | os.PathLike[str]
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
 
-def as_path(name: str, path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be a path, got {_checks.brief(path)}")
-    return Path(path).expanduser()
-
-
-@contextmanager
-def atomic(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that appears at `path` complete or not at all. What was there stays until then."""
-    _checks.writable("path", target := as_path("path", path).resolve())
-    draft = target.with_name(f".fpsolve-{secrets.token_hex(6)}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write(path: PathLike, header: Header, arrays: Mapping[str, Any]) -> None:
+def write(
+    path: PathLike, header: Header, arrays: Mapping[str, Any], *, exclusive: bool = False
+) -> None:
     text = json.dumps({"format": FORMAT, "fpsolve": __version__} | header, allow_nan=False)
-    with atomic(path) as file:
+    with atomic(path, exclusive=exclusive) as file:
         np.savez(file, header=text, **arrays)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fpsolve import _files
 from fpsolve._types import Floats
 from fpsolve._version import __version__
 from fpsolve.model import Model
@@ -19,19 +20,19 @@ class Result(ABC):
     settings: Mapping[str, Any] = field(kw_only=True)
     version: str = field(default=__version__, kw_only=True)  # of the fpsolve that computed it
 
-    def save(self, path: archive.PathLike) -> None:
+    def save(self, path: _files.PathLike) -> None:
         """Write an .npz file that `fpsolve.load` turns back into this result. It is atomic."""
         archive.write(path, self._header(), {"times": self.times} | self._arrays())
 
     def save_table(
-        self, path: archive.PathLike, observables: Mapping[str, Moments | Density] | None = None
+        self, path: _files.PathLike, observables: Mapping[str, Moments | Density] | None = None
     ) -> None:
         """Write moments and densities of this result, by name, to a .csv or .json file.
 
         The default is S_2, or whatever a streamed run kept.
         """
         observables = self._default_table() if observables is None else observables
-        tables.write_table(archive.as_path("path", path), self._header(), self.times, observables)
+        tables.write_table(_files.as_path("path", path), self._header(), self.times, observables)
 
     @abstractmethod
     def entropy(self, alpha: float = 2) -> Moments: ...

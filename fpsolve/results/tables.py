@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fpsolve import _checks
+from fpsolve import _checks, _files
 from fpsolve._types import Floats
 from fpsolve.results import archive
 from fpsolve.results.estimates import Density, Moments
@@ -35,7 +35,7 @@ def write_table(
         writer.writeheader()
         writer.writerows(row | {"observable": _as_text(row["observable"])} for row in rows)
         text = buffer.getvalue()
-    with archive.atomic(path) as file:
+    with _files.atomic(path) as file:
         file.write(text.encode())
 
 

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fpsolve import _checks
+from fpsolve import _files
 from fpsolve._types import Floats
 from fpsolve.results import archive
 from fpsolve.results.differences import first_difference
@@ -19,8 +19,8 @@ _KIND = {"kind": "checkpoint"}
 class Checkpoint:
     """Opening one changes nothing in it. Every later write is atomic."""
 
-    def __init__(self, folder: archive.PathLike) -> None:
-        self.folder = archive.as_path("checkpoint", folder)
+    def __init__(self, folder: _files.PathLike) -> None:
+        self.folder = _files.as_path("checkpoint", folder)
         self._manifest, self._tallies = self.folder / "settings.npz", self.folder / "kept.npz"
         self._recorded: dict[str, Any] = {}
         self._saved, self._due = 0, time.monotonic() + _INTERVAL
@@ -46,7 +46,7 @@ class Checkpoint:
         except OSError as error:
             message = f"checkpoint must be a directory, got {str(self.folder)!r}: {error.strerror}"
             raise ValueError(message) from None
-        _checks.writable("checkpoint", self._manifest)
+        _files.check_writable("checkpoint", self._manifest)
         if not self._recorded:
             archive.write(self._manifest, _KIND | {"run": run}, arrays)
 

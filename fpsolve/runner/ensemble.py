@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._files import PathLike
+from fpsolve._machine import cores
 from fpsolve._progress import progress_bar
 from fpsolve._types import Floats
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
-from fpsolve.results.archive import PathLike
 from fpsolve.results.kept import Keep, describe_kept
 from fpsolve.results.tallies import Tallies, add_tallies
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
 from fpsolve.runner.chunks import Chunk, Sampler
-from fpsolve.runner.threads import cores
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from contextlib import suppress
 from typing import Any
 
 from fpsolve import _checks
+from fpsolve._machine import cores
 from fpsolve._progress import Advance
 from fpsolve.runner.chunks import Chunk, Output
-from fpsolve.runner.threads import cores, single_blas_thread
+from fpsolve.runner.threads import single_blas_thread
 
 IN_FLIGHT = 3  # chunks per worker: enough to ride out a slow one, and few enough to bound memory
 _POLL = 0.25  # seconds; waiting in slices lets Ctrl-C through on every platform
