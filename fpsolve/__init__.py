@@ -11,6 +11,7 @@ from fpsolve._version import __version__
 if TYPE_CHECKING:
     from fpsolve import exact, plot, theory
     from fpsolve.circuit import Lattice, simulate_circuit
+    from fpsolve.extending import extend
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.loading import load
@@ -40,6 +41,7 @@ __all__ = [
     "__version__",
     "entropy",
     "exact",
+    "extend",
     "load",
     "log_entropy",
     "merge",
@@ -68,6 +70,7 @@ _HOMES = {
     "grid": ("Solution", "solve_grid"),
     "langevin": ("StepBias", "solve_langevin", "step_bias"),
     "circuit": ("Lattice", "simulate_circuit"),
+    "extending": ("extend",),
     "loading": ("load",),
 }
 

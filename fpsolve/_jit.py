@@ -55,7 +55,7 @@ def _interruptible() -> Iterator[None]:
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    pressed = []
+    pressed: list[bool] = []
 
     def stop_if_pressed() -> None:
         if pressed and threading.current_thread() is threading.main_thread():

@@ -62,6 +62,7 @@ class Model:
         """D, of shape (n, n)."""
         return self.kappa * (self._definition.a * np.eye(self.n) + self._definition.c)
 
+    @_checks.ignoring_underflow
     def drift(self, z: ArrayLike) -> Floats:
         """b(z), of shape (..., n) like z. The levels need no order; on a wall b is infinite."""
         return self.kappa * self._velocity(_checks.spectra("z", z, self.n))

@@ -4,21 +4,28 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
 
 from fpsolve import _checks
 from fpsolve import theory as laws
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Mask
 from fpsolve.grid import Solution
 from fpsolve.model import Model
-from fpsolve.results import Density, Ensemble, Moments
+from fpsolve.results import Ensemble, Moments
+from fpsolve.results.histograms import HistogramTally
 
 __all__ = ["entropy", "entropy_variance", "joint_density", "level_density", "paths"]
 
-_POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "linewidth": 0.8}
+_POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
+_DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
 _MAP: dict[str, Any] = {"rasterized": True}
 
 
+@_checks.ignoring_underflow
 def level_density(
     result: Ensemble | Solution,
     t: float | None = None,
@@ -41,19 +48,20 @@ def level_density(
     for time in result.times if t is None else [t]:
         i = _checks.saved_time(result.times, time)
         if level is None and (kept := _kept_levels(result)):
-            x, density, error = kept.x, kept.density[i], kept.error[i]
+            rho = kept.at(i).estimate()
         else:
             rho = result._at(time).level_density(level=level)
-            x, density, error = rho.x, rho.density[0], rho.error[0]
-        options: dict[str, Any] = {"label": f"$t$ = {result.times[i]:.4g}"} | style
+        curve, label = (rho.x, rho.density[0], rho.error[0]), f"$t$ = {result.times[i]:.4g}"
         if isinstance(result, Ensemble):
-            ax.errorbar(x, density, error, **_POINTS | options)
+            shape = {} if "fmt" in style else _DOTS
+            ax.errorbar(*curve, **_styled(_POINTS | shape | {"label": label}, style))
         else:
-            _band(ax, x, density, error, options)
+            _band(ax, *curve, {"label": label} | style)
     _label_density(ax, result.model)
     return ax
 
 
+@_checks.ignoring_underflow
 def joint_density(
     solution: Solution, t: float | None = None, *, ax: Axes | None = None, **style: Any
 ) -> Axes:
@@ -70,12 +78,13 @@ def joint_density(
     z = np.stack(np.meshgrid(*axes), axis=-1)
     p = np.ma.masked_where(z[..., 0] > z[..., 1], moment.pdf(z, t))
     ax = ax or _new_axes()
-    mesh = ax.pcolormesh(*axes, p, **_MAP | style)
+    mesh = ax.pcolormesh(*axes, p, **_styled(_MAP, style, QuadMesh))
     ax.figure.colorbar(mesh, ax=ax, label="$p(z_1, z_2)$")
     ax.set(xlabel="$z_1$", ylabel="$z_2$", title=f"{solution.model._caption}, $t$ = {t:g}")
     return ax
 
 
+@_checks.ignoring_underflow
 def entropy(
     result: Ensemble | Solution,
     alpha: float = 2,
@@ -87,24 +96,29 @@ def entropy(
     """⟨S_α⟩ against time in its error band. A streamed run must have kept it as "S_2" or the like.
 
     With `theory`, dashed lines show the laws over the times where they hold: the 1/t law, and the
-    slope of the final decay, drawn through the first such point.
+    slope of the final decay, drawn through the first such point. A red cross marks a mean that is
+    not reliable.
     """
     found, ax = _entropy(result, alpha), ax or _new_axes()
     model, t = result.model, result.times
     _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     if theory and result.settings.get("protocol") != "projective":
-        if (early := (model.gamma * t >= 1) & (model.kappa * t <= 0.5)).sum() > 1:
+        if (early := (_speed(model) * model.gamma * t >= 1) & (model.kappa * t <= 0.5)).sum() > 1:
             fine = np.geomspace(*t[early][[0, -1]])
             _law(ax, fine, laws.mean_entropy(model, fine, alpha), "$1/t$ law", "--")
-        if (late := model.kappa * t >= 2).sum() > 1:
+        if (late := model.kappa * t >= 2).sum() > 1 and found.reliable[late][0]:
             fine, rate = np.geomspace(*t[late][[0, -1]]), laws.entropy_decay_rate(model, alpha)
-            decay = np.exp(-rate * (fine - fine[0])) * np.sqrt(fine[0] / fine)
+            # The power is the chance that a level lies near 0. At small α it need not.
+            power = 0.5 if rate == laws.entropy_decay_rate(model) else 0
+            decay = np.exp(-rate * (fine - fine[0])) * (fine[0] / fine) ** power
             _law(ax, fine, found.mean[late][0] * decay, "final decay", ":")
     if (found.mean > 0).any():
         ax.set_yscale("log", nonpositive="clip")
+    _mark_unreliable(ax, t, found.mean, found.reliable)
     return _label_against_time(ax, result, r"$\langle S_\alpha \rangle$")
 
 
+@_checks.ignoring_underflow
 def entropy_variance(
     result: Ensemble | Solution,
     alpha: float = 2,
@@ -118,16 +132,19 @@ def entropy_variance(
     _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     if theory:
         universal = np.full(2, laws.entropy_variance(result.model, alpha))
-        _law(ax, t[[0, -1]], universal, r"universal, $1 \ll \gamma t \ll N$", "--")
+        rate = r"\gamma" if (speed := _speed(result.model)) == 1 else rf"{speed:g}\gamma"
+        _law(ax, t[[0, -1]], universal, rf"universal, $1 \ll {rate} t \ll N$", "--")
+    _mark_unreliable(ax, t, found.var, found.reliable)
     return _label_against_time(ax, result, r"Var $S_\alpha$")
 
 
+@_checks.ignoring_underflow
 def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: Any) -> Axes:
     """z_n(t) at the saved times, for the first `samples` trajectories, in one colour each."""
     _checks.instance("run", run, Ensemble)
     z, ax = run.z[:, : _checks.integer("samples", samples, 1, run.samples)], ax or _new_axes()
     for sample in range(z.shape[1]):
-        options: dict[str, Any] = {"color": f"C{sample}", "linewidth": 0.8} | style
+        options = _styled({"color": f"C{sample}", "linewidth": 0.8}, style)
         ax.plot(run.times, z[:, sample], **options)
     ax.set(xlabel="$t$", ylabel="$z_n$", title=run.model._caption)
     return ax
@@ -140,24 +157,54 @@ def _entropy(result: Ensemble | Solution, alpha: float) -> Moments:
     return result.entropy(alpha)
 
 
-def _kept_levels(result: Ensemble | Solution) -> Density | None:
+def _kept_levels(result: Ensemble | Solution) -> HistogramTally | None:
     """A streamed run's histogram of the levels themselves."""
     if not isinstance(result, Ensemble):
         return None
-    return next(
-        (result[name] for name, kept in result._kept.items() if "fingerprint" not in kept), None
-    )
+    names = [name for name, kept in result._kept.items() if "fingerprint" not in kept]
+    return result._histogram(names[0]) if names else None
+
+
+def _speed(model: Model) -> float:
+    """By how much a class is ahead of class A at the same γt: 4 for Majoranas."""
+    return float(2 * model._definition.g)
+
+
+def _styled(defaults: dict[str, Any], style: dict[str, Any], kind: type[Artist] = Line2D) -> Any:
+    """Matplotlib refuses a property under two of its names, such as `lw` and `linewidth`."""
+    return defaults | normalize_kwargs(style, kind)
+
+
+def _mark_unreliable(ax: Axes, t: Floats, y: Floats, reliable: Mask) -> None:
+    """A value that the axis cannot show is marked on its lower edge."""
+    shown = np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log"))
+    for where, heights, transform in (
+        (shown, y, ax.transData),
+        (~shown, 0 * t, ax.get_xaxis_transform()),
+    ):
+        if (marked := where & ~reliable).any():
+            options: dict[str, Any] = {"color": "red", "marker": "x", "zorder": 5, "clip_on": False}
+            label = _once(ax, "not reliable")
+            ax.scatter(t[marked], heights[marked], transform=transform, label=label, **options)
+
+
+def _once(ax: Axes, label: str) -> str | None:
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
+def _legend(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
+        ax.legend()
 
 
 def _band(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> None:
     dots: dict[str, Any] = {"marker": "."} if len(x) < 20 else {}
-    (line,) = ax.plot(x, y, **dots | style)
+    (line,) = ax.plot(x, y, **_styled(dots, style))
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
 
 
 def _law(ax: Axes, t: Floats, y: Floats, label: str, dashes: str) -> None:
-    repeated = label in ax.get_legend_handles_labels()[1]
-    ax.plot(t, y, f"k{dashes}", linewidth=1, label=None if repeated else label)
+    ax.plot(t, y, f"k{dashes}", linewidth=1, label=_once(ax, label))
 
 
 def _label_against_time(ax: Axes, result: Ensemble | Solution, label: str) -> Axes:
@@ -165,7 +212,7 @@ def _label_against_time(ax: Axes, result: Ensemble | Solution, label: str) -> Ax
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")
     ax.set(xlabel="$t$", ylabel=label, title=result.model._caption)
-    ax.legend()
+    _legend(ax)
     return ax
 
 
@@ -175,4 +222,4 @@ def _new_axes() -> Axes:
 
 def _label_density(ax: Axes, model: Model) -> None:
     ax.set(xlabel="$z$", ylabel=r"level density $\rho(z)$", title=model._caption)
-    ax.legend()
+    _legend(ax)

@@ -2,12 +2,13 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exprel, logsumexp
+from scipy.special import exprel
 
 from fpsolve import _checks
 from fpsolve._types import Floats
 
 
+@_checks.ignoring_underflow
 def entropy(z: ArrayLike, alpha: float = 2) -> Floats:
     """S_α of spectra of shape (..., n), summed over the last axis.
 
@@ -18,11 +19,18 @@ def entropy(z: ArrayLike, alpha: float = 2) -> Floats:
     return (prefactor * np.exp(exponent)).sum(-1)
 
 
+@_checks.ignoring_underflow
 def log_entropy(z: ArrayLike, alpha: float = 2) -> Floats:
     """ln S_α of spectra of shape (..., n). It stays finite where S_α underflows."""
     exponent, prefactor = _factors(z, alpha)
+    top = exponent.max(-1, initial=-1e308)  # finite even if all modes are pure
     with np.errstate(divide="ignore"):
-        return logsumexp(exponent + np.log(prefactor), axis=-1)
+        return top + np.log((prefactor * np.exp(exponent - top[..., None])).sum(-1))
+
+
+def is_entropy(f: object) -> bool:
+    """Whether f is S_α or its logarithm, for some α."""
+    return any(getattr(f, "func", f) is known for known in (entropy, log_entropy))
 
 
 def check_alpha(alpha: float) -> float:

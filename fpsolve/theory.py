@@ -70,6 +70,7 @@ def entropy_decay_rate(model: Model, alpha: float = 2) -> float:
     return decay * speed + (speed - eta) ** 2 / (2 * diffusion)
 
 
+@_checks.ignoring_underflow
 def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
     """⟨S_α⟩ ≈ π²N (1 + 1/α)/(24γt) in A and AI, and a quarter of that in D and BDI.
 
@@ -88,6 +89,7 @@ def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
     return integral / (2 * kappa * t)
 
 
+@_checks.ignoring_underflow
 def entropy_variance(model: Model, alpha: float = 2) -> float:
     """The universal Var S_α, to ten digits. Valid where `mean_entropy` is, in both measurements.
 

@@ -1,9 +1,15 @@
+from concurrent.futures import Future
+
 import numpy as np
+import pytest
 
 import fpsolve as fp
 import mckean
 
 SIGMAS = 4  # seeded statistical tests allow this many standard errors
+
+# For tests that are about something else than the flags, on runs that deserve one.
+unjudged = pytest.mark.filterwarnings("ignore:.* is not reliable at")
 
 
 def sum_of_squares(z):
@@ -13,6 +19,36 @@ def sum_of_squares(z):
 def deviations(moments, expected):
     """By how many of its errors the mean misses."""
     return np.abs(moments.mean - expected) / moments.mean_error
+
+
+def assert_identical(first, second):
+    np.testing.assert_equal(first._header(), second._header())
+    np.testing.assert_equal(first._arrays(), second._arrays())
+
+
+class Counting:
+    """An executor that works at once, and can be made to stop like Ctrl-C."""
+
+    def __init__(self, limit=np.inf):
+        self.submitted, self.limit, self.open, self.most_open = 0, limit, 0, 0
+
+    def submit(self, function, *arguments):
+        if self.submitted == self.limit:
+            raise KeyboardInterrupt
+        self.submitted, self.open = self.submitted + 1, self.open + 1
+        self.most_open, output, future = (
+            max(self.most_open, self.open),
+            function(*arguments),
+            Future(),
+        )
+        future.set_result(None)
+
+        def result():
+            self.open -= 1
+            return output
+
+        future.result = result
+        return future
 
 
 def true_pdf(model, z, t):

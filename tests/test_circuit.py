@@ -11,7 +11,7 @@ from derivations import fock
 from fpsolve.circuit.groups import Group
 from fpsolve.circuit.protocols import Projective, Weak
 from fpsolve.circuit.states import States
-from helpers import SIGMAS, deviations, sum_of_squares
+from helpers import SIGMAS, deviations, sum_of_squares, unjudged
 
 
 class FockSpace:
@@ -205,10 +205,11 @@ def test_unmeasured_majorana_levels_fill_the_bin_at_zero():
 
 
 def test_long_runs_stay_finite(symmetry, measurement):
-    z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, seed=1).z
+    z = fp.simulate_circuit(fp.Model(symmetry, 3, measurement, gamma=25), 1500, 2, 1, dt=1).z
     assert np.isfinite(z).all() and np.abs(z).max() > 1000
 
 
+@unjudged
 def test_haar_circuits_converge_to_the_equation(symmetry, measurement):
     model = fp.Model(symmetry, 2, measurement)
     t = 0.4 / model.kappa
@@ -230,6 +231,7 @@ def test_circuits_reject_the_printed_bdi_diffusion(altered):
     assert deviations(run.expect(sum_of_squares), printed.expect(sum_of_squares).mean) > 3 * SIGMAS
 
 
+@unjudged
 @pytest.mark.parametrize("unitary", ["haar", fp.Lattice(2, 2), "identity"], ids=str)
 def test_pure_modes(symmetry, measurement, unitary):
     model = fp.Model(symmetry, 4, measurement)
@@ -253,7 +255,7 @@ def test_pure_modes(symmetry, measurement, unitary):
 def test_born_conserves_particle_number_from_a_thermal_start(protocol):
     model, lattice = fp.Model("A", 4, gamma=0.5), fp.Lattice(4, periodic=True)
     run = fp.simulate_circuit(
-        model, [0, 6], 2000, 1, unitary=lattice, initial="thermal", **protocol
+        model, [0, 6], 2000, 1, dt=1, unitary=lattice, initial="thermal", **protocol
     )
     number = run.expect(lambda z: np.tanh(z).sum(-1))
     assert (run.z[0] == -0.25).all()
@@ -291,8 +293,44 @@ def test_times_are_multiples_of_dt_up_to_rounding():
         fp.simulate_circuit(model, 0.25, dt=0.1)
 
 
+@pytest.mark.parametrize(
+    ("t", "dt"), [(0.333333, 1 / 3), (np.float32(100 / 3), 1 / 3), (1, 0.333333)]
+)
+def test_times_and_steps_may_be_rounded_to_six_digits(t, dt):
+    model, reached = fp.Model("A", 2), round(float(t) / dt) * dt
+    run = fp.simulate_circuit(model, [0, t], 50, seed=1, dt=dt)
+    assert run.times[1] == reached
+    assert np.array_equal(run.z, fp.simulate_circuit(model, [0, reached], 50, seed=1, dt=dt).z)
+    assert run._at(t).times == reached
+    for far in 0.3333, 1e6 + 0.1:
+        with pytest.raises(ValueError, match="multiples of dt"):
+            fp.simulate_circuit(model, far, dt=1 / 3)
+
+
+def test_the_default_step_says_when_it_is_far_from_the_equation():
+    model = fp.Model("D", 2)
+    with pytest.warns(fp.AccuracyWarning, match=r"γ·dt = 1, far from .* dt=0.0025") as caught:
+        run = fp.simulate_circuit(model, 1, seed=1)
+    assert run.settings["dt"] == 1 and "γ·dt = 1" in repr(run) and caught[0].filename == __file__
+    advised = fp.simulate_circuit(model, 1, seed=1, dt=0.0025).entropy()
+    assert deviations(advised, fp.exact.mean_entropy(model, 1)) < SIGMAS
+    with pytest.warns(fp.AccuracyWarning, match="γ·dt = 0.1,"):
+        fp.simulate_circuit(fp.Model("BDI", 2, gamma=0.1), 1, 2)
+    fp.simulate_circuit(fp.Model("A", 2, gamma=0.25), 1, 2)
+    fp.simulate_circuit(model, 1, 2, protocol="projective", rate=0.5)
+
+
+def test_the_thermal_start_is_the_papers_state(symmetry):
+    model = fp.Model(symmetry, 2, gamma=0.01)
+    space = FockSpace(Group.of(model), np.zeros(2))
+    number = (space.sigma + np.eye(4)).sum(0) / 2
+    rho = expm(-space.sigma.sum(0) if space.group.majorana else -number / 2)
+    start = fp.simulate_circuit(model, 0, 1, initial="thermal").settings["initial"]
+    np.testing.assert_allclose(FockSpace(space.group, start).rho, rho / np.trace(rho), atol=1e-14)
+
+
 def test_workers_do_not_change_the_result():
-    runs = [fp.simulate_circuit(fp.Model("D", 3), 5, 600, seed=1, workers=k).z for k in (1, 3)]
+    runs = [fp.simulate_circuit(fp.Model("D", 3), 5, 600, 1, dt=1, workers=k).z for k in (1, 3)]
     assert np.array_equal(*runs)
 
 
@@ -318,4 +356,4 @@ def test_workers_do_not_change_the_result():
 )
 def test_bad_arguments_are_named(symmetry, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        fp.simulate_circuit(fp.Model(symmetry, 2), 2, seed=1, **arguments)
+        fp.simulate_circuit(fp.Model(symmetry, 2, gamma=0.05), 2, seed=1, **arguments)

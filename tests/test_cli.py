@@ -54,7 +54,7 @@ def test_compare_fails_on_a_wrong_equation(capsys, monkeypatch, name, change):
         ("grid --class AI --time 1,2 --tol 1e-6", "0.322805"),
         ("langevin -n 3 --time 0,1 --samples 1e3 --seed 7 --bias --alpha inf", "seed 7"),
         ("exact -n 3 --time 2,100 --at 0,1", "2.516795562e-12"),
-        ("exact --class D -n 70 --samples 20", "20 exact samples"),
+        ("exact --class D -n 70 --samples 200", "200 exact samples"),
     ],
 )
 def test_solver_commands(capsys, tmp_path, command, expected):
@@ -95,6 +95,9 @@ def test_grid_fails_when_it_misses_its_tolerance(capsys):
         "circuit --time 0.5",
         "circuit --lattice big",
         "show missing.npz",
+        "extend missing.npz",
+        "extend missing.npz --time 3",
+        "merge",
     ],
 )
 def test_bad_input_gets_one_line_and_no_work(capsys, tmp_path, command):
@@ -137,7 +140,7 @@ def test_equations(capsys, flags, expected):
     [
         "circuit -n 4 --lattice 2x2 --periodic --gamma 0.1 --time log:1:20:9 --initial thermal",
         "circuit --class D -n 3 --protocol projective --rate 0.1 --time 0:4:5 --stream",
-        "circuit -n 1 --initial inf --stream",
+        "circuit -n 2 --initial 0,inf --gamma 0.1 --stream",
         "langevin -n 3 --time 0:2:5 --samples 1e3 --stream",
         "grid --time 0.5:2:4",
     ],

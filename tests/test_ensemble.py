@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import fpsolve as fp
-from helpers import SIGMAS
+from helpers import SIGMAS, unjudged
 
 
 def test_standard_errors_match_the_scatter_between_runs():
@@ -55,6 +55,7 @@ def test_a_mean_that_rests_on_few_samples_warns(t):
     assert typical.mean / t == pytest.approx(-1, abs=0.1)
 
 
+@unjudged
 def test_expect_checks_its_function_and_protects_the_samples():
     run = fp.exact.sample(fp.Model("A", 2), 1, 1000, seed=1)
     for f in (lambda z: z), (lambda z: 1.0), (lambda z: z[:, 0] * np.nan), 3:
@@ -63,3 +64,20 @@ def test_expect_checks_its_function_and_protects_the_samples():
     run.expect(lambda z: np.multiply(z, 0, out=z).sum(-1))
     assert run.expect(lambda z: z[:, 0] < z[:, 1]).mean == 1
     assert "seed 1" in repr(run)
+
+
+def test_a_run_knows_what_it_kept():
+    run = fp.exact.sample(fp.Model("A", 2), 1, 5, keep={"S": fp.entropy})
+    assert "S" in run and "z" not in run and list(run) == ["S"]
+    assert "S" not in fp.exact.sample(fp.Model("A", 2), 1, 5)
+
+
+def test_errors_of_exponents_and_branch_weights_match_the_scatter_between_runs():
+    found = [fp.exact.sample(fp.Model("A", 2), 100, 200, seed).lyapunov(0) for seed in range(400)]
+    for value, error in ("weight", "weight_error"), ("mean", "mean_error"):
+        values, errors = ([getattr(x, name) for x in found] for name in (value, error))
+        ratio = np.std(values, axis=0) / np.mean(errors, axis=0)
+        assert ratio == pytest.approx(1, abs=SIGMAS / np.sqrt(800))
+    assert found[0].weight_error ** 2 * 200 == pytest.approx(
+        found[0].weight * (1 - found[0].weight)
+    )

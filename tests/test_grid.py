@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import fpsolve as fp
 from fpsolve.compare.reference import identities, identity_time, true_error
-from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf
+from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf, unjudged
 
 
 def assert_meets_tol(solution):
@@ -182,7 +182,10 @@ def test_a_mean_below_the_resolution_says_so():
     with pytest.warns(fp.AccuracyWarning, match="smaller than its error"):
         found = solution.entropy()
     assert found.mean_error > max(abs(found.mean), truth)
-    assert solution.expect(fp.entropy).mean_error > truth
+    with pytest.warns(fp.AccuracyWarning, match="smaller than its error"):
+        generic = solution.expect(fp.entropy)
+    assert generic.mean_error > truth and not generic.reliable and not found.reliable
+    assert solution.log_entropy().reliable and solution.expect(lambda z: z.sum(-1)).reliable
 
 
 def test_a_missed_tolerance_is_reported_with_the_mass_as_it_came_out():
@@ -190,7 +193,7 @@ def test_a_missed_tolerance_is_reported_with_the_mass_as_it_came_out():
         assert fp.solve_grid(fp.Model("A", 1), 1, 1e-16).error > 1e-16
     with pytest.warns(fp.AccuracyWarning, match="lower spacing"):
         rough = fp.solve_grid(fp.Model("A", 2), 2, order=4, spacing=0.7)
-    assert 1e-3 < abs(rough.mass - 1) <= rough.error
+    assert 1e-3 < abs(rough.mass - 1) <= rough.error and not rough.entropy().reliable
     assert rough.negative_mass > 1e-6
 
 
@@ -218,6 +221,7 @@ def test_only_saved_times_can_be_asked_for():
         solution.pdf([0], 0.5)
 
 
+@unjudged
 def test_the_error_covers_a_window_narrower_than_the_lattice():
     solution = fp.solve_grid(fp.Model("A", 1, "forced"), 1, 1e-6)
     for edge in np.linspace(1, 1.02, 5):

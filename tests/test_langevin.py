@@ -11,7 +11,7 @@ from fpsolve.compare.reference import identities, identity_time
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import Leg, plan_steps
 from fpsolve.runner import Options, run_ensemble
-from helpers import SIGMAS, deviations, sum_of_squares
+from helpers import SIGMAS, deviations, sum_of_squares, unjudged
 
 
 @pytest.mark.parametrize("symmetry", ["A", "D"])
@@ -45,6 +45,7 @@ def test_default_steps_keep_their_promise(symmetry, measurement, n, t):
         assert abs(bias.var) - SIGMAS * bias.var_error < 0.03 * var
 
 
+@unjudged
 def test_long_born_runs_of_many_levels_keep_their_promise():
     # Errors in the very first steps do not fade here: they change the branch that a path ends in.
     run = fp.solve_langevin(fp.Model("AI", 200), 1200, 64, seed=1)
@@ -83,7 +84,8 @@ def test_weak_order_is_one(symmetry, t, limit):
 def test_step_bias_finds_a_known_bias(monkeypatch):
     monkeypatch.setattr("fpsolve.langevin.steps._step_limit", lambda model, s, *ends: 0.2 * s**0.5)
     run = fp.solve_langevin(fp.Model("A", 2), 2, 400_000, seed=1)
-    found, bias = run.expect(sum_of_squares), fp.step_bias(run, sum_of_squares)
+    with pytest.warns(fp.AccuracyWarning, match="step bias"):
+        found, bias = run.expect(sum_of_squares), fp.step_bias(run, sum_of_squares)
     assert deviations(found, 92 / 9) > 10 * SIGMAS
     assert deviations(found, 92 / 9 + bias.mean) < SIGMAS
     assert bias.mean_error < found.mean_error

@@ -12,7 +12,7 @@ LAYERS = [
     {"results"},
     {"runner"},
     SOLVERS,
-    {"plot", "compare", "loading"},
+    {"plot", "compare", "loading", "extending"},
     {"cli"},
 ]
 

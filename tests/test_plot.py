@@ -1,8 +1,11 @@
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import fpsolve as fp
+from helpers import unjudged
 
 MODEL, TIMES = fp.Model("A", 5, "forced"), [1, 2, 3, 20, 40]
 
@@ -40,3 +43,45 @@ def test_the_map_holds_the_mass_of_the_chamber():
     assert mesh.get_array().sum() * cell == pytest.approx(1, abs=0.01)
     with pytest.raises(ValueError, match="must have n = 2"):
         fp.plot.joint_density(fp.solve_grid(fp.Model("A", 1), 1))
+
+
+@pytest.mark.parametrize(("alpha", "power"), [(2, 0.5), (0.05, 0)])
+def test_the_final_decay_is_that_of_the_exact_mean(alpha, power):
+    model = fp.Model("A", 1, gamma=0.5)
+    solution = fp.solve_grid(model, times := np.array([8, 12, 20]), 1e-6)
+    t, drawn = fp.plot.entropy(solution, alpha).lines[1].get_data()
+    assert (
+        t[[0, -1]] == pytest.approx(times[[0, -1]]) and drawn[0] == solution.entropy(alpha).mean[0]
+    )
+    rate = 0.25 if alpha == 2 else 0.0475  # η²/2D, and 2αη − 2α²D, with η = D = γ
+    np.testing.assert_allclose(drawn / drawn[0], np.exp(-rate * (t - 8)) * (8 / t) ** power)
+    assert drawn[-1] == pytest.approx(fp.exact.mean_entropy(model, 20, alpha), rel=0.2)
+
+
+def test_the_window_of_the_short_time_laws(symmetry):
+    speed, model = 4 if symmetry in ("D", "BDI") else 1, fp.Model(symmetry, 12, gamma=2)
+    run = fp.solve_langevin(model, np.array([0.9, 1, 3, 9, 20]) / (2 * speed), 300, seed=1)
+    window = 2 * speed * fp.plot.entropy(run).lines[1].get_xdata()[[0, -1]]
+    assert window == pytest.approx([1, 3 if speed == 1 else 9])
+    assert (r"4\gamma t" in fp.plot.entropy_variance(run).lines[1].get_label()) == (speed == 4)
+
+
+@unjudged
+def test_means_that_are_not_reliable_are_crossed():
+    run = fp.solve_langevin(fp.Model("A", 4), [1, 2, 100, 1e4], 1000, seed=1)
+    ax = fp.plot.entropy(run)
+    _, shown, underflown = (marks.get_offsets().tolist() for marks in ax.collections)
+    assert shown == [[100, run.entropy().mean[2]]] and underflown == [[1e4, 0]]
+    assert ax.get_legend_handles_labels()[1] == [r"$\alpha$ = 2", "$1/t$ law", "not reliable"]
+    assert len(fp.plot.entropy_variance(run).collections[1].get_offsets()) == 2
+
+
+def test_styles_take_matplotlibs_short_names():
+    model = fp.Model("A", 2)
+    run, solution = fp.solve_langevin(model, [1, 2], 500, seed=1), fp.solve_grid(model, [1, 2])
+    curves = fp.plot.level_density, fp.plot.entropy, fp.plot.entropy_variance
+    for draw, result in [*itertools.product(curves, [run, solution]), (fp.plot.paths, run)]:
+        line = draw(result, lw=3, c="red", ms=7, ls=":", marker="s", label=None).lines[0]
+        assert (line.get_lw(), line.get_c(), line.get_ms(), line.get_ls()) == (3, "red", 7, ":")
+        plt.close("all")
+    assert fp.plot.joint_density(solution, lw=2).collections[0].get_linewidth() == [2]

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 import tracemalloc
-from concurrent.futures import Future
 from functools import partial
 
 import numpy as np
@@ -18,11 +17,12 @@ from distributed import Client, LocalCluster
 import fpsolve as fp
 from fpsolve.cli import main
 from fpsolve.runner import pools, threads
+from helpers import Counting, assert_identical
 
 MODEL = fp.Model("A", 4, gamma=0.5)
 SAMPLERS = {
     "langevin": partial(fp.solve_langevin, MODEL, [1, 2], 7500),
-    "circuit": partial(fp.simulate_circuit, MODEL, [2, 3], 1500),
+    "circuit": partial(fp.simulate_circuit, MODEL, [2, 3], 1500, dt=1),
     "exact": partial(fp.exact.sample, MODEL, 2, 20_000),
 }
 EDGES = np.linspace(-3, 3, 7)
@@ -32,11 +32,6 @@ KEEP = {"S": fp.entropy, "far": lambda z: 1e9 + z[..., 0], "rho": fp.Histogram(E
 @pytest.fixture(params=SAMPLERS)
 def sample(request):
     return SAMPLERS[request.param]
-
-
-def assert_identical(first, second):
-    np.testing.assert_equal(first._header(), second._header())
-    np.testing.assert_equal(first._arrays(), second._arrays())
 
 
 def assert_same_statistics(streamed, stored):
@@ -100,6 +95,7 @@ def test_other_settings_are_refused_by_name(tmp_path, change, message):
         "model": MODEL,
         "times": 2,
         "samples": 5,
+        "dt": 1,
         "unitary": lambda rng: np.eye(4),
         "keep": {"S": fp.entropy},
     }
@@ -110,31 +106,6 @@ def test_other_settings_are_refused_by_name(tmp_path, change, message):
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(ValueError, match=message):
         fp.merge(first, fp.simulate_circuit(**base | change, seed=2))
-
-
-class Counting:
-    """An executor that works at once, and can be made to stop like Ctrl-C."""
-
-    def __init__(self, limit=np.inf):
-        self.submitted, self.limit, self.open, self.most_open = 0, limit, 0, 0
-
-    def submit(self, function, *arguments):
-        if self.submitted == self.limit:
-            raise KeyboardInterrupt
-        self.submitted, self.open = self.submitted + 1, self.open + 1
-        self.most_open, output, future = (
-            max(self.most_open, self.open),
-            function(*arguments),
-            Future(),
-        )
-        future.set_result(None)
-
-        def result():
-            self.open -= 1
-            return output
-
-        future.result = result
-        return future
 
 
 @pytest.mark.parametrize("keep", [None, KEEP])
@@ -165,7 +136,7 @@ def test_a_killed_run_resumes(tmp_path):
     "endless",
     [
         partial(fp.solve_langevin, MODEL, 1, 1000, dt=1e-11),
-        partial(fp.simulate_circuit, MODEL, 1e9, 1000),
+        partial(fp.simulate_circuit, MODEL, 1e9, 1000, dt=1),
     ],
 )
 @pytest.mark.parametrize("workers", [1, 2])

@@ -8,17 +8,19 @@ from numpy.typing import ArrayLike
 
 from fpsolve._jit import announcing
 from fpsolve._progress import Advance
-from fpsolve._types import Floats, Ints
+from fpsolve._types import Ints
 from fpsolve.circuit.groups import Group
 from fpsolve.circuit.lattice import Lattice
 from fpsolve.circuit.protocols import Projective, Weak
 from fpsolve.circuit.states import States
+from fpsolve.results.spectra import Spectra
+from fpsolve.runner import Sampler
 
 Unitary = str | Lattice | Callable[[np.random.Generator], ArrayLike]
 
 
 @dataclass(frozen=True)
-class CircuitSampler:
+class CircuitSampler(Sampler):
     group: Group
     unitary: Unitary
     protocol: Weak | Projective
@@ -38,17 +40,19 @@ class CircuitSampler:
         group = replace(self.group, sites=2)
         tiny = CircuitSampler(group, "haar", Projective(1, born=True), 1, np.array([1]))
         with announcing("the circuit's steps"):
-            tiny.sample(np.zeros((1, 2)), np.random.default_rng(0), lambda fraction: None)
+            tiny.sample(
+                Spectra.of(np.zeros((1, 1, 2))), np.random.default_rng(0), lambda fraction: None
+            )
 
-    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
-        states, spectra = States(self.group, start), []
+    def sample(self, start: Spectra, rng: np.random.Generator, advance: Advance) -> Spectra:
+        states, spectra = States(self.group, start.z[0]), []
         for steps in np.diff(self.steps, prepend=0):
             for _ in range(steps):
-                states.rotate(self.unitaries(rng, len(start)))
+                states.rotate(self.unitaries(rng, start.samples))
                 self.protocol.measure(states, rng)
                 advance(1 / self.steps[-1])
             spectra.append(states.spectra())
-        return np.array(spectra)
+        return Spectra.of(np.array(spectra))
 
     def unitaries(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if isinstance(self.unitary, str):

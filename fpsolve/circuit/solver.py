@@ -1,6 +1,6 @@
 """The circuit simulator's entry point."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,20 +15,25 @@ from fpsolve.circuit.protocols import Projective, Weak
 from fpsolve.circuit.sampler import CircuitSampler, Unitary
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
+from fpsolve.results.differences import first_difference
+from fpsolve.results.ensemble import Functions
+from fpsolve.results.estimates import warn
 from fpsolve.results.kept import Keep
 from fpsolve.runner import Options, initial_spectra, run_ensemble
 
 MAX_MODES = 1024  # beyond, one step takes longer than Ctrl-C should wait
 _LARGEST_LEVEL = 1e9  # far below what stands for infinity
+_STRONG_STEP = 0.25  # a squared shift of the levels beyond which the equation is no guide
 
 
+@_checks.ignoring_underflow
 def simulate_circuit(
     model: Model,
     times: ArrayLike,
     samples: int = 1000,
     seed: int | None = None,
     *,
-    dt: float = 1.0,
+    dt: float | None = None,
     protocol: str = "weak",
     unitary: Unitary = "haar",
     rate: float | None = None,
@@ -48,8 +53,8 @@ def simulate_circuit(
 
     Args:
         model: gives the class, the number of sites n, the kind of measurement and γ.
-        times: multiples of dt.
-        dt: the length of a step.
+        times: multiples of dt, to six digits.
+        dt: the length of a step. The default is 1, with a warning if γ·dt is then far from 0.
         protocol: "weak" measures every site at strength γ·dt. "projective" ignores γ.
         unitary: "haar"; a `Lattice`; or a function from a NumPy generator to a single-particle
             matrix. That is n × n for complex fermions, and real in AI. For Majoranas it is real and
@@ -59,39 +64,88 @@ def simulate_circuit(
             the paper does. That is Born's rule only as γ·dt → 0.
         initial: "thermal" for the paper's finite-temperature state, or the level of each site, of
             shape (n,) or (samples, n). The default is the maximally mixed state, z = 0.
+            To continue a run, use `extend`: its z does not say where its modes are.
     """
     _checks.instance("model", model, Model)
     group, samples = Group.of(model), _checks.integer("samples", samples)
     if group.size > MAX_MODES:
         largest = MAX_MODES * model.n // group.size
         raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
-    times, dt = model._check_times(times), _checks.positive("dt", dt)
-    measurement = _protocol(model, dt, protocol, rate, independent_sites)
-    sampler = CircuitSampler(group, unitary, measurement, dt, _steps(model, times, dt))
-    settings = {
-        "dt": dt,
+    step = 1.0 if dt is None else _checks.positive("dt", dt)
+    times, steps = whole_steps(model, model._check_times(times), step)
+    measurement = _protocol(model, step, protocol, rate, independent_sites)
+    sampler = CircuitSampler(group, unitary, measurement, step, steps)
+    settings: dict[str, Any] = {
+        "dt": step,
         "protocol": protocol.lower(),
         "rate": None if rate is None else float(rate),
         "independent_sites": bool(independent_sites),
         "unitary": _describe(sampler),
-        "initial": _start(model, initial, samples),
+        "initial": initial_levels(model, initial, samples),
     }
     options = Options(seed, workers, progress, keep, checkpoint, executor)
-    return run_ensemble(sampler, model, times, samples, "circuit", settings, options)
+    if dt is None and isinstance(measurement, Weak):
+        _warn_of_strong_steps(model)
+    if not isinstance(unitary, str):
+        _warn_of_spectra_as_states(settings["initial"])
+    run = run_ensemble(sampler, model, times, samples, "circuit", settings, options)
+    given = {"unitary": unitary} if callable(unitary) else {}
+    return replace(run, _functions=Functions(run._functions | given))
 
 
-def _steps(model: Model, times: Floats, dt: float) -> Ints:
+def circuit_sampler(run: Ensemble, times: Floats, function: Unitary | None) -> CircuitSampler:
+    """The sampler of an earlier run, for these times. A unitary's `function` is checked."""
+    model, settings, recorded = run.model, run.settings, dict(run.settings["unitary"])
+    if (kind := recorded.pop("kind")) == "function" and function is None:
+        raise ValueError(
+            "the run's unitary is a function, and a file holds no functions: pass it again, "
+            "as extend(..., unitary=function)"
+        )
+    if function is None:
+        function = Lattice(**recorded) if kind == "lattice" else kind
+    dt, *measurement = (settings[key] for key in ("dt", "protocol", "rate", "independent_sites"))
+    protocol, steps = _protocol(model, dt, *measurement), whole_steps(model, times, dt)[1]
+    sampler = CircuitSampler(Group.of(model), function, protocol, dt, steps)
+    if difference := first_difference(settings["unitary"], _describe(sampler)):
+        raise ValueError(f"unitary must be the run's own, but {difference}")
+    return sampler
+
+
+def whole_steps(model: Model, times: Floats, dt: float) -> tuple[Floats, Ints]:
+    """The times that the steps really reach, and the number of steps to each."""
     last = float(times[-1]) / dt
     if last > 1e12 or last * (model.gamma * dt) ** 0.5 > _LARGEST_LEVEL:
         raise ValueError(f"times and dt ask for {last:.3g} steps, which is too many: raise dt")
     steps = np.rint(times / dt)
-    for t in times[np.abs(times / dt - steps) > 1e-9 + 1e-13 * steps][:1]:
+    miss = np.abs(times / dt - steps)
+    exact = miss <= 1e-9 + 1e-13 * steps
+    # Both t and dt may have been rounded.
+    for t in times[~exact & (miss > np.minimum(2 * _checks.TIME_ROUNDING * steps, 0.05))][:1]:
         below = np.floor(t / dt)
         raise ValueError(
             f"times must be multiples of dt = {dt:g}, got {t:.12g}: the nearest are "
             f"{below * dt:.12g} and {(below + 1) * dt:.12g}"
         )
-    return steps.astype(np.int64)
+    return _checks.increasing("times", np.where(exact, times, steps * dt)), steps.astype(np.int64)
+
+
+def _warn_of_strong_steps(model: Model) -> None:
+    if (squared_shift := model.gamma * (4 if model._definition.mirror else 1)) > _STRONG_STEP:
+        warn(
+            f"the default dt = 1 gives γ·dt = {model.gamma:g}, far from the limit γ·dt → 0 in "
+            f"which circuits follow the Fokker-Planck equation: set dt={0.01 / squared_shift:.3g} "
+            "(--dt) to approach it, or dt=1 if you mean such strong steps"
+        )
+
+
+def _warn_of_spectra_as_states(initial: Floats) -> None:
+    """Starts that differ between samples, each in ascending order, look like a run's z."""
+    rows = np.atleast_2d(initial)
+    if rows.shape[1] > 1 and (rows != rows[0]).any() and (rows[:, 1:] >= rows[:, :-1]).all():
+        warn(
+            "initial puts level m on site m, so it does not continue the run that gave these "
+            "spectra, whose modes were spread over the sites: use fpsolve.extend for that"
+        )
 
 
 def _protocol(
@@ -133,7 +187,7 @@ def _describe(sampler: CircuitSampler) -> dict[str, Any]:
     return {"kind": "haar"}
 
 
-def _start(model: Model, initial: ArrayLike | str | None, samples: int) -> Floats:
+def initial_levels(model: Model, initial: ArrayLike | str | None, samples: int) -> Floats:
     if isinstance(initial, str):
         if initial.lower() != "thermal":
             raise ValueError(

@@ -4,18 +4,24 @@ import gc
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Annotated
 
 import typer
 
 from fpsolve._version import __version__
 from fpsolve.cli.compare import compare
-from fpsolve.cli.densities import exact, grid, show
+from fpsolve.cli.densities import exact, grid
 from fpsolve.cli.equations import equations
 from fpsolve.cli.sampling import circuit, langevin
+from fpsolve.cli.saved import extend, merge, show
+from fpsolve.cli.streams import forgiving_streams
+
+# Errors whose message says it all. Any other is a bug, and keeps its traceback.
+_EXPLAINED = ValueError, TypeError, OSError, MemoryError, FloatingPointError, BrokenExecutor
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, langevin, grid, exact, circuit, equations, show):
+for command in (compare, langevin, grid, exact, circuit, equations, show, extend, merge):
     app.command()(command)
 
 
@@ -43,19 +49,27 @@ def script() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0 on success, 1 if a check failed, 2 for bad input and 130 after Ctrl-C."""
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no ⟨ or γ
-        sys.stdout.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    """Returns 0 on success, 1 if a check failed, 2 after an error and 130 after Ctrl-C."""
+    with forgiving_streams() as failures, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-        try:
-            return app(arguments, prog_name="fpsolve", standalone_mode=False) or 0
-        except (KeyboardInterrupt, typer.Abort):
-            return 130
-        except typer.TyperException as error:
-            _say("error", error.format_message())
-        except (ValueError, TypeError, OSError, MemoryError, FloatingPointError) as error:
-            _say("error", error)
+        status = _run(arguments)
+    if failures and not isinstance(failures[0], BrokenPipeError):  # a reader may stop early
+        _say("error", f"the output could not be printed: {failures[0].strerror}")
+        return 2
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        return app(arguments, prog_name="fpsolve", standalone_mode=False) or 0
+    except KeyboardInterrupt:
+        return 130
+    except typer.Abort as error:  # Typer takes any EOFError for the user's wish to stop
+        _say("error", f"something ended early: {error.__cause__!r}")
+    except typer.TyperException as error:
+        _say("error", error.format_message())
+    except _EXPLAINED as error:
+        _say("error", error)
     return 2
 
 

@@ -1,5 +1,6 @@
 """`fpsolve compare`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,6 +41,7 @@ def compare(
     """
     from fpsolve import _checks
     from fpsolve.cli import figures
+    from fpsolve.cli.report import Outputs
     from fpsolve.compare import judge, solve_all
     from fpsolve.model import MEASUREMENTS, Model
 
@@ -57,13 +59,15 @@ def compare(
         comparisons.append(results := solve_all(model, time, count, seed, tol))
         _report(results, rows := judge(results))
         verdicts += [row.agrees for row in rows]
-    if plot:
-        figures.save_comparison(comparisons, plot)
+    (outputs := Outputs()).write("Figure", plot, partial(figures.save_comparison, comparisons))
     passed, failed = verdicts.count(True), verdicts.count(False)
     if failed or not passed:
         print(f"{failed} of {passed + failed} checks DISAGREE." if failed else "Too few samples.")
+    else:
+        print(f"All {passed} checks agree.")
+    outputs.close()
+    if failed or not passed:
         raise typer.Exit(1)
-    print(f"All {passed} checks agree.")
 
 
 def _report(results: "Results", rows: list["Row"]) -> None:
@@ -84,7 +88,7 @@ def _report(results: "Results", rows: list["Row"]) -> None:
     ]
     print_table(["", "exact", "grid", "Langevin", "verdict"], lines)
     if any(cell.endswith("*") for line in lines for cell in line):
-        print("* Rests on too few samples to be judged.")
+        print("* Not judged: it rests on too few samples, or its step bias is too large.")
     print()
 
 
@@ -92,4 +96,4 @@ def _cell(value: "Value | str | None", is_reference: bool = False) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     error = 0 if is_reference and not value.sampled else value.error
-    return with_error(value.value, error) + ("" if value.usable else " *")
+    return with_error(value.value, error, value.usable)

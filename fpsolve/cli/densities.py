@@ -1,10 +1,10 @@
-"""`fpsolve grid`, `fpsolve exact` and `fpsolve show`."""
+"""`fpsolve grid` and `fpsolve exact`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import fpsolve as fp
 from fpsolve.cli import options as opt
@@ -35,8 +35,7 @@ def grid(
 
     model, report = fp.Model(symmetry, n, measurement, gamma), Report(alpha, out, table, plot)
     solution = fp.solve_grid(model, opt.parse_times(time), tol, order=order, spacing=spacing)
-    report.save(solution)
-    report.show(solution)
+    report.deliver(solution)
     if not (solution.error <= tol).all():
         raise typer.Exit(1)
 
@@ -86,38 +85,7 @@ def exact(
     with run_options(
         model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
     ) as common:
-        report.save(draws := fp.exact.sample(model, times, **common))
-    report.show(draws)
-
-
-def show(
-    file: Annotated[Path, Argument(help="A result that --out or save() wrote.")],
-    alpha: opt.Alpha = 2,
-    table: opt.Table = None,
-    plot: opt.Plot = None,
-) -> None:
-    """Summarise and plot a saved result.
-
-    Example: fpsolve show run.npz --plot run.png --table run.csv
-    """
-    from fpsolve import _checks
-    from fpsolve.cli.report import Report
-
-    report, result = Report(alpha, None, table, plot), fp.load(file)
-    if (
-        alpha != 2
-        and isinstance(result, fp.Ensemble)
-        and result.kept
-        and f"S_{alpha:g}" not in result.kept
-    ):
-        raise ValueError(
-            f"--alpha needs spectra, but this run kept only {_checks.brief(result.kept)}"
-        )
-    settings = ", ".join(
-        f"{key} = {_checks.brief(value)}" for key, value in result.settings.items()
-    )
-    print(f"Computed by fpsolve {result.version}{' with ' * bool(settings)}{settings}")
-    report.show(result)
+        report.deliver(fp.exact.sample(model, times, **common))
 
 
 def _print_exact(
@@ -130,6 +98,7 @@ def _print_exact(
 ) -> None:
     import numpy as np
 
+    from fpsolve.cli.report import Outputs
     from fpsolve.results.result import describe_model
     from fpsolve.results.tables import write_table
 
@@ -140,15 +109,16 @@ def _print_exact(
         ["t", f"⟨S_{alpha:g}⟩", *(f"ρ({x:g})" for x in points)],
         ([f"{value:.10g}" for value in row] for row in np.column_stack([times, means, rho])),
     )
-    if table:
-        unknown = np.full(len(times), np.nan)
-        observables: dict[str, fp.Moments | fp.Density] = {
-            f"S_{alpha:g}": fp.Moments(means, unknown, 1e-10 * means, unknown),
-            "level density": fp.Density(np.array(points), rho, 1e-10 * rho),
-        }
-        write_table(table, {"model": describe_model(model)}, np.array(times), observables)
-        print(f"Table saved to {table}")
+    unknown, outputs = np.full(len(times), np.nan), Outputs()
+    observables: dict[str, fp.Moments | fp.Density] = {
+        # A mean below the range of a double comes out as 0.
+        f"S_{alpha:g}": fp.Moments(means, unknown, 1e-10 * means, unknown, means > 1e-300),
+        "level density": fp.Density(np.array(points), rho, 1e-10 * rho),
+    }
+    about = {"model": describe_model(model)}
+    outputs.write("Table", table, lambda to: write_table(to, about, np.array(times), observables))
     if plot:
         from fpsolve.cli.figures import save_exact
 
-        save_exact(model, times, plot)
+        outputs.write("Figure", plot, lambda to: save_exact(model, times, to))
+    outputs.close()

@@ -1,5 +1,6 @@
 """The figures that the commands save."""
 
+import io
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -32,23 +33,29 @@ def check_path(path: Path) -> None:
 def save_result(result: Result, alpha: float, path: Path) -> None:
     """One panel for each thing that the result can show."""
     assert isinstance(result, Ensemble | Solution)
-    tallies = result._tallies if isinstance(result, Ensemble) else {}
-    kept = {name: tally.estimate() for name, tally in tallies.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the table has given them
+        panels = _panels_of(result, alpha)
+        figure, axes = _panels(len(panels))
+        for draw, ax in zip(panels, axes, strict=True):
+            draw(ax=ax)
+    _save(figure, path)
+
+
+def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., object]]:
+    kept = {name: result[name] for name in result.kept} if isinstance(result, Ensemble) else {}
     panels: list[Callable[..., object]] = []
     if not kept or plot._kept_levels(result):
         panels.append(partial(_draw_densities, result))
     if isinstance(result, Solution) and result.model.n == 2:
         panels.append(partial(plot.joint_density, result))
-    if len(result.times) > 2 and (not kept or f"S_{alpha:g}" in kept):
+    has_entropy = not kept or f"S_{alpha:g}" in kept
+    # One or two times make no curve, but a figure must show that their means are flagged.
+    if has_entropy and (len(result.times) > 2 or not plot._entropy(result, alpha).reliable.all()):
         panels += [partial(draw, result, alpha) for draw in (plot.entropy, plot.entropy_variance)]
     elif not panels or len(result.times) > 2:
         panels += [partial(_draw_kept, result, *item) for item in list(kept.items())[:3]]
-    figure, axes = _panels(len(panels))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # the table has given them
-        for draw, ax in zip(panels, axes, strict=True):
-            draw(ax=ax)
-    _save(figure, path)
+    return panels
 
 
 def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
@@ -59,6 +66,8 @@ def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
 def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
     if isinstance(found, Moments):
         ax.errorbar(result.times, found.mean, found.mean_error, fmt="o-", markersize=3)
+        plot._mark_unreliable(ax, result.times, found.mean, found.reliable)
+        plot._legend(ax)
     else:
         ax.errorbar(found.x, found.density[-1], found.error[-1], fmt="o", markersize=3)
     ax.set(xlabel="$t$" if isinstance(found, Moments) else "value", title=result.model._caption)
@@ -109,5 +118,6 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    figure.savefig(path, dpi=150)
-    print(f"Figure saved to {path}")
+    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
+    with _files.atomic(path) as file:
+        file.write(picture.getbuffer())

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpsolve import _checks, renyi
+from fpsolve._types import Floats
 from fpsolve.model import Model
-from fpsolve.results import Histogram
+from fpsolve.results.histograms import HistogramByTime, resolving_edges
+from fpsolve.runner.checkpoint import Checkpoint
+
+_LEVELS, _BINS = "level density", 200
 
 
 @contextmanager
@@ -24,10 +30,19 @@ def run_options(
     stream: bool,
     checkpoint: Path | None,
     scheduler: str | None,
+    edges: Floats | None = None,
 ) -> Iterator[dict[str, Any]]:
-    count, last = _checks.integer("--samples", samples), model._check_times(times)[-1]
-    keep = _streamed(model, last, alpha) if stream else None
-    with nullcontext() if scheduler is None else _client(scheduler) as executor:
+    """`edges` are for a streamed histogram, if the equation from z = 0 does not give its range."""
+    count, keep = _checks.integer("--samples", samples), None
+    if stream:
+        edges = _reachable_edges([model], times, [0]) if edges is None else edges
+        recorded = Checkpoint(checkpoint).recorded().get("kept", {}) if checkpoint else {}
+        keep = {
+            f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),
+            f"ln S_{alpha:g}": partial(renyi.log_entropy, alpha=alpha),
+            _LEVELS: HistogramByTime(recorded.get(_LEVELS, {}).get("edges", edges)),
+        }
+    with cluster(scheduler) as executor:
         yield {
             "samples": count,
             "seed": seed,
@@ -38,17 +53,26 @@ def run_options(
         }
 
 
-def _streamed(model: Model, t: float, alpha: float) -> dict[str, Any]:
-    edge = model._reach(t)
-    edges = np.linspace(0 if model._definition.mirror else -edge, edge, 201)
-    return {
-        f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),
-        f"ln S_{alpha:g}": partial(renyi.log_entropy, alpha=alpha),
-        "level density": Histogram(edges),
-    }
+def circuit_edges(model: Model, times: list[float], initial: Floats) -> Floats:
+    """A lone site can stray further than the equation's levels, and a circuit may hardly mix."""
+    finite = model._fold(initial[np.isfinite(initial)])
+    return _reachable_edges([model, replace(model, n=1)], times, finite if len(finite) else [0])
 
 
-def _client(address: str) -> AbstractContextManager:
+def _reachable_edges(models: list[Model], times: list[float], initial: ArrayLike) -> Floats:
+    checked = models[0]._check_times(times)
+    reach = np.array([max(model._reach(t) for model in models) for t in checked])
+    # At t = 0 the levels have no width of their own.
+    reach[checked == 0] = reach[min(1, len(reach) - 1)]
+    spans = np.column_stack([np.min(initial) - reach, np.max(initial) + reach])
+    spans = spans.clip(0 if models[0]._definition.mirror else -np.inf)
+    return resolving_edges((spans.min(), spans.max()), spans, _BINS)
+
+
+def cluster(address: str | None) -> AbstractContextManager:
+    """The executor for --scheduler."""
+    if address is None:
+        return nullcontext()
     try:
         from distributed import Client
     except ImportError:

@@ -1,5 +1,7 @@
 """`fpsolve langevin` and `fpsolve circuit`."""
 
+from dataclasses import replace
+from math import isinf
 from typing import Annotated
 
 from typer import Option
@@ -41,13 +43,14 @@ def langevin(
     with run_options(
         model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
     ) as common:
-        report.save(run := fp.solve_langevin(model, times, dt=dt, refine=refine, **common))
-    if bias:
-        found = fp.step_bias(run, lambda z: fp.entropy(z, alpha), workers=workers)
-        report.extra[f"step bias of ⟨S_{alpha:g}⟩"] = list(
-            map(with_error, found.mean, found.mean_error)
-        )
-    report.show(run)
+        run = fp.solve_langevin(model, times, dt=dt, refine=refine, **common)
+
+        def step_bias() -> dict[str, list[str]]:
+            found = fp.step_bias(run, lambda z: fp.entropy(z, alpha), workers=workers)
+            cells = list(map(with_error, found.mean, found.mean_error))
+            return {f"step bias of ⟨S_{alpha:g}⟩": cells}
+
+        report.deliver(run, step_bias if bias else dict)
 
 
 def circuit(
@@ -58,7 +61,9 @@ def circuit(
     time: opt.Times = "2",
     samples: opt.Samples = 1000,
     seed: opt.Seed = None,
-    dt: Annotated[float, Option(help="The step. A range of times is rounded to it.")] = 1.0,
+    dt: Annotated[
+        float | None, Option(help="The step, 1 by default. A range of times is rounded to it.")
+    ] = None,
     protocol: Annotated[str, Option(metavar="NAME", help="weak or projective.")] = "weak",
     rate: Annotated[float | None, Option(help="Projective: probability per site and step.")] = None,
     independent_sites: Annotated[
@@ -87,20 +92,25 @@ def circuit(
     Example: fpsolve circuit -n 16 --lattice 4x4 --gamma 0.04 --time 0:200:11 --plot s.png
     """
     from fpsolve import _checks
+    from fpsolve.circuit.solver import initial_levels
     from fpsolve.cli.report import Report
-    from fpsolve.cli.running import run_options
+    from fpsolve.cli.running import circuit_edges, run_options
 
     model = fp.Model(symmetry, n, measurement, gamma)
-    times = opt.parse_times(time, step=_checks.positive("--dt", dt))
+    step = 1.0 if dt is None else _checks.positive("--dt", dt)
+    times = opt.parse_times(time, step)
     named = initial is None or initial.lower() == "thermal"
     start = initial if named else opt.parse_numbers("--initial", initial or "")
     unitary, report = _unitary(lattice, periodic, hopping), Report(alpha, out, table, plot)
+    levels, edges = initial_levels(model, start, 1), None
+    if stream:
+        # Projective measurement ignores γ, and spreads the levels no faster than this γ does.
+        alike = replace(model, gamma=4 * rate / step) if rate and 0 < rate <= 1 else model
+        edges = circuit_edges(alike, times, levels)
     with run_options(
-        model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
+        model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler, edges
     ) as common:
-        if stream and (
-            rate is not None or "inf" in (initial or "").lower()
-        ):  # a pure state has no finite ln S
+        if stream and (rate is not None or any(map(isinf, levels))):  # a pure state has no ln S
             del common["keep"][f"ln S_{alpha:g}"]
         run = fp.simulate_circuit(
             model,
@@ -113,8 +123,7 @@ def circuit(
             initial=start,
             **common,
         )
-        report.save(run)
-    report.show(run)
+        report.deliver(run)
 
 
 def _unitary(lattice: str | None, periodic: bool, hopping: float | None) -> "str | fp.Lattice":

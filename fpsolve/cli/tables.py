@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 
 
-def with_error(value: float, error: float) -> str:
-    """The value, to the second digit of its error."""
+def with_error(value: float, error: float, reliable: bool = True) -> str:
+    """The value, to the second digit of its error, and with a star unless it is reliable."""
+    if not reliable:
+        return f"{with_error(value, error)} *"
     if not (0 < error < math.inf and math.isfinite(value)):
         return f"{value:.8g}" if error == 0 else f"{value:.8g} ± {error:g}"
     digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2

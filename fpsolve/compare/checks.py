@@ -28,6 +28,7 @@ class Value:
     error: float = 0.0
     samples: int = 0  # if it was sampled
     rounding: float = 0.0
+    reliable: bool = True
 
     @property
     def sampled(self) -> bool:
@@ -36,7 +37,7 @@ class Value:
     @property
     def usable(self) -> bool:
         sound = self.samples >= _FEWEST and self.error < _NOISIEST * abs(self.value)
-        return sound or not self.sampled
+        return (sound and self.reliable) or not self.sampled
 
     def matches(self, other: "Value") -> bool:
         noise = np.hypot(self.error * self.sampled, other.error * other.sampled)
@@ -75,8 +76,10 @@ def _values(result: Ensemble | Solution | None, f: Observable) -> list[Value] | 
     m: Moments = result.entropy() if f is renyi.entropy else result.expect(f)
     samples, ulps = result.samples if isinstance(result, Ensemble) else 0, 1e-14 * abs(m.mean[0])
     return [
-        Value(m.mean[0], m.mean_error[0], samples, ulps),
-        Value(m.var[0], m.var_error[0], samples, ulps * (np.sqrt(abs(m.var[0])) + ulps)),
+        Value(m.mean[0], m.mean_error[0], samples, ulps, m.reliable[0]),
+        Value(
+            m.var[0], m.var_error[0], samples, ulps * (np.sqrt(abs(m.var[0])) + ulps), m.reliable[0]
+        ),
     ]
 
 

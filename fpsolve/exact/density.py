@@ -10,11 +10,13 @@ from fpsolve.exact.scope import solvable
 from fpsolve.model import Model
 
 
+@_checks.ignoring_underflow
 def pdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
     """p_F or p_B, by model.measurement, normalised to 1 on the chamber. See `logpdf`."""
     return np.exp(logpdf(model, z, t))
 
 
+@_checks.ignoring_underflow
 def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
     """ln p_F or ln p_B at spectra z of shape (..., n) and a time t > 0; −inf on a wall.
 

@@ -15,9 +15,11 @@ from fpsolve.exact.sources import source
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
 from fpsolve.results.kept import Keep
-from fpsolve.runner import Options, run_ensemble
+from fpsolve.results.spectra import Spectra
+from fpsolve.runner import Options, Sampler, run_ensemble
 
 
+@_checks.ignoring_underflow
 def sample(
     model: Model,
     t: ArrayLike,
@@ -34,18 +36,24 @@ def sample(
 
     The other arguments are as in `solve_langevin`.
     """
-    equivalent = solvable(model)
+    solvable(model)
     times = model._check_times(t, "t")
     if len(times) > 1:
         raise ValueError(f"t must be one time, as exact draws form no paths, got {len(times)}")
     samples = _checks.integer("samples", samples)
-    sampler = _MatrixSampler(equivalent, equivalent.kappa * times[0])
     options = Options(seed, workers, progress, keep, checkpoint, executor)
-    return run_ensemble(sampler, model, times, samples, "exact", {}, options)
+    return run_ensemble(
+        matrix_sampler(model, times[0]), model, times, samples, "exact", {}, options
+    )
+
+
+def matrix_sampler(model: Model, t: float) -> Sampler:
+    equivalent = solvable(model)
+    return _MatrixSampler(equivalent, equivalent.kappa * t)
 
 
 @dataclass(frozen=True)
-class _MatrixSampler:
+class _MatrixSampler(Sampler):
     model: Model
     s: float
 
@@ -57,14 +65,11 @@ class _MatrixSampler:
     def workspace(self) -> int:
         return 128 * self.chunk_size * self.model.n**2
 
-    def prepare(self) -> None:
-        pass
-
-    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
+    def sample(self, start: Spectra, rng: np.random.Generator, advance: Advance) -> Spectra:
         draw = _draw_d if self.model._definition.mirror else _draw_a
-        z = draw(self.model, self.s, len(start), rng)
+        z = draw(self.model, self.s, start.samples, rng)
         advance(1)
-        return z[None]
+        return Spectra.of(z[None])
 
 
 def _draw_a(model: Model, s: float, count: int, rng: np.random.Generator) -> Floats:

@@ -33,6 +33,7 @@ MAX_LEVELS = 64
 _SPARE_DIGITS = 30  # beyond those that cancel; the exponents use up to 16 of them
 
 
+@_checks.ignoring_underflow
 def level_density(model: Model, x: ArrayLike, t: float) -> Floats:
     """ρ(x) = Σ⟨δ(x − z_n)⟩ at one time t > 0, for n ≤ 64. It has x's shape and integrates to n.
 
@@ -45,6 +46,7 @@ def level_density(model: Model, x: ArrayLike, t: float) -> Floats:
     return np.exp(_log_density(model, x.ravel(), model.kappa * times[0])).reshape(x.shape)[()]
 
 
+@_checks.ignoring_underflow
 def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
     """⟨S_α⟩ = ∫ f_α ρ to a relative 1e-10, for n ≤ 64, at one time or an increasing sequence.
 

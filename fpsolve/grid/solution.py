@@ -1,6 +1,5 @@
 """A density from the grid solver, and the questions that it answers."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,7 +12,8 @@ from fpsolve.grid.moments import Estimator, any_moments, entropy_moments
 from fpsolve.grid.patch import Scheme
 from fpsolve.grid.snapshot import Snapshot
 from fpsolve.model import Model
-from fpsolve.results import AccuracyWarning, Density, Moments, archive
+from fpsolve.results import Density, Moments, archive
+from fpsolve.results.estimates import warn
 from fpsolve.results.result import Result
 
 
@@ -39,6 +39,7 @@ class Solution(Result):
     _coarse: list[Snapshot]  # the pass before, from which all errors are estimated
 
     @property
+    @_checks.ignoring_underflow
     def negative_mass(self) -> Floats:
         """∫ |p| over where p came out negative."""
         return np.array([snapshot.negative_mass for snapshot in self._fine])
@@ -53,6 +54,7 @@ class Solution(Result):
         """The order of the finite differences."""
         return self.settings["order"]
 
+    @_checks.ignoring_underflow
     def pdf(self, z: ArrayLike, t: float) -> Floats:
         """p at spectra of shape (..., n), for a saved time t. It is normalised on the chamber.
 
@@ -62,27 +64,22 @@ class Solution(Result):
         p = self._at(t)._fine[0].at(z.reshape(-1, self.model.n)).reshape(z.shape[:-1])
         return np.where((np.diff(z) == 0).any(-1), 0, p)[()]  # a wall has p = 0
 
+    @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:
         """Mean and variance of f, which maps spectra (..., n) of the chamber to numbers (...)."""
-        return self._moments(partial(any_moments, self.model, f))
+        return self._moments("f", partial(any_moments, self.model, f), False)
 
+    @_checks.ignoring_underflow
     def entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of the Rényi entropy S_α."""
         alpha = renyi.check_alpha(alpha)
-        moments = self._moments(partial(entropy_moments, self.model, alpha))
-        for t in self.times[moments.mean_error > np.abs(moments.mean)][:1]:
-            warnings.warn(
-                f"at t = {t:g} the mean of S_{alpha:g} is smaller than its error, as tails below "
-                "tol carry it: lower tol, or use log_entropy for the typical value",
-                AccuracyWarning,
-                stacklevel=2,
-            )
-        return moments
+        return self._moments(f"S_{alpha:g}", partial(entropy_moments, self.model, alpha), True)
 
     def log_entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy."""
         return self.expect(partial(renyi.log_entropy, alpha=renyi.check_alpha(alpha)))
 
+    @_checks.ignoring_underflow
     def level_density(self, x: ArrayLike | None = None, *, level: int | None = None) -> Density:
         """ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n.
 
@@ -109,9 +106,18 @@ class Solution(Result):
         return Density(x, np.array(densities), np.array(errors))
 
     def _default_points(self) -> Floats:
-        z = np.concatenate([p.z[:, [0, -1]].ravel() for s in self._fine for p in s.patches])
-        low, high = 0 if self.model._definition.mirror else z.min(), z.max()
-        return np.linspace(low, high, int(np.clip(4 * (high - low) / self.spacing.min(), 400, 1e4)))
+        """Equally spaced, with more between them for any time whose lattice is finer still."""
+        ends = [np.hstack([p.z[:, [0, -1]].ravel() for p in s.patches]) for s in self._fine]
+        spans = np.array([(0 if self.model._definition.mirror else z.min(), z.max()) for z in ends])
+
+        def points(span: Floats, spacing: float) -> Floats:
+            count = np.clip(4 * np.ptp(span) / spacing, 400, 1e4)
+            return np.linspace(span.min(), span.max(), int(count))
+
+        x = points(spans, self.spacing.min())
+        octaves = np.ceil(np.log2(2 * (x[1] - x[0]) / self.spacing))
+        alike = (octaves == octave for octave in np.unique(octaves[octaves > 0]))
+        return np.unique(np.hstack([x, *(points(spans[i], self.spacing[i].min()) for i in alike)]))
 
     def _at(self, t: float) -> "Solution":
         """The solution at one of its times."""
@@ -119,12 +125,12 @@ class Solution(Result):
         fields = ("times", "error", "mass", "_fine", "_coarse")
         return replace(self, **{name: getattr(self, name)[i : i + 1] for name in fields})
 
-    def _moments(self, estimate: Estimator) -> Moments:
+    def _moments(self, name: str, estimate: Estimator, positive: bool) -> Moments:
         """Each error is the change since the last pass, plus what that change could overlook.
 
         The last pass gets a coarser rule too, so the change includes the quadrature's error.
         """
-        rows = []
+        rows, resolved = [], []
         for fine, coarse, error in zip(self._fine, self._coarse, self.error, strict=True):
             new, old = estimate(fine, 1), estimate(coarse, 0.55)
             mean, var = np.abs(new.values)
@@ -133,7 +139,19 @@ class Solution(Result):
             rounding = 1e-14 * mean * np.array([1, np.sqrt(var)])
             errors = np.abs(new.values - old.values) + typical + new.unseen + rounding
             rows.append([*new.values, *errors])
-        return Moments(*np.array(rows).T)
+            # A mean may be 0, so in general only the spread shows how much the tails could hide.
+            size, doubt = (mean, errors[0]) if positive else (mean + np.sqrt(var), new.unseen[0])
+            resolved.append(doubt <= size)
+        for t in self.times[~np.array(resolved)][:1]:
+            warn(
+                f"⟨{name}⟩ is not reliable at t = {t:g}: it is smaller than its error, as tails "
+                f"below tol or fine features carry it; lower tol{', or use log_entropy' * positive}"
+            )
+        mean, var, mean_error, var_error = np.array(rows).T
+        # The solver has warned of a tolerance that it missed.
+        return Moments(
+            mean, var, mean_error, var_error, np.array(resolved) & (self.error <= self.tol)
+        )
 
     def _header(self) -> archive.Header:
         return super()._header() | {"kind": "solution", "tol": self.tol, "settings": self.settings}

@@ -1,7 +1,5 @@
 """The grid solver's entry point: finer and finer passes, until two in a row agree."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,7 +16,7 @@ from fpsolve.grid.snapshot import Snapshot
 from fpsolve.grid.solution import Solution
 from fpsolve.grid.start import delta_start
 from fpsolve.model import Model
-from fpsolve.results import AccuracyWarning
+from fpsolve.results.estimates import warn
 from fpsolve.runner import single_blas_thread
 
 _GAIN = 6  # each pass aims at an error this many times smaller than the last
@@ -27,6 +25,7 @@ _ACCURACY_RANGE = (3e-12, 5e-2)  # of the first pass: below lies rounding, above
 _COMPANION_SPACING = 1.4  # with a fixed spacing, the first pass is this much coarser
 
 
+@_checks.ignoring_underflow
 def solve_grid(
     model: Model,
     times: ArrayLike,
@@ -68,11 +67,7 @@ def solve_grid(
     with single_blas_thread(), announcing("the grid solver"):
         solution, obstacle = _climb(model, times, tol, ladder, initial, progress)
     if not (worst := solution.error.max()) <= tol:
-        warnings.warn(
-            f"the grid reached an L1 error of {worst:.2g}, not tol = {tol:g}: {obstacle}",
-            AccuracyWarning,
-            stacklevel=2,
-        )
+        warn(f"the grid reached an L1 error of {worst:.2g}, not tol = {tol:g}: {obstacle}")
     return solution
 
 

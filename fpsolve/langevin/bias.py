@@ -7,7 +7,7 @@ import numpy as np
 from fpsolve import _checks, renyi
 from fpsolve._types import Floats, Observable
 from fpsolve.langevin.sampler import LangevinSampler
-from fpsolve.langevin.steps import plan_steps
+from fpsolve.langevin.steps import legs_of
 from fpsolve.results import Ensemble
 from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
 from fpsolve.runner import Options, run_ensemble
@@ -28,6 +28,7 @@ class StepBias:
     var_error: Floats
 
 
+@_checks.ignoring_underflow
 def step_bias(
     run: Ensemble,
     f: Observable = renyi.entropy,
@@ -53,7 +54,7 @@ def step_bias(
     model, times, start = run.model, run.times, run.settings["initial"]
     if start.ndim == 2:  # spread evenly over the run's starts, which may be in some order
         start = start[np.arange(samples) * run.samples // samples]
-    legs = plan_steps(model, times, run.settings["dt"], run.settings["refine"])
+    legs = legs_of(run.model, times, run.settings)
 
     def observe(sampler: LangevinSampler) -> Floats:
         options = Options(run.seed, workers, progress)

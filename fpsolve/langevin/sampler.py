@@ -1,25 +1,34 @@
 """Carries one chunk of trajectories through the kernel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fpsolve._progress import Advance
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Ints
 from fpsolve.langevin.codegen import compiled_kernel
+from fpsolve.langevin.schedule import Schedule
 from fpsolve.langevin.steps import Leg
 from fpsolve.model import Model
+from fpsolve.results.spectra import COARSENING, Spectra
+from fpsolve.runner import Sampler
 
 _LANES = 64  # trajectories that step together: enough to fill the vector units
 _WORK_PER_CALL = 2**27  # pair forces between checks for Ctrl-C, about 50 ms
 _STEPS_PER_CALL = 2**16  # keeps the array of their sizes small
+# One vector of trajectories in sixteen has twins. A run too small to be trusted needs none.
+_PAIRED = np.arange(128) // 8 == 4
 
 
 @dataclass(frozen=True)
-class LangevinSampler:
+class LangevinSampler(Sampler):
     model: Model
     legs: list[Leg]
     draws: int = 1  # per step; see the kernel
+    twins: bool = False
+
+    words_per_sample = 4  # the state of its own generator
 
     @property
     def chunk_size(self) -> int:
@@ -34,23 +43,44 @@ class LangevinSampler:
     def prepare(self) -> None:
         compiled_kernel(self.model._definition)
 
-    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
+    def paired(self, first: int, count: int) -> Ints:
+        return np.flatnonzero(self.twins & _PAIRED[np.arange(first, first + count) % len(_PAIRED)])
+
+    def sample(self, start: Spectra, rng: np.random.Generator, advance: Advance) -> Spectra:
+        states = rng.integers(2**64, size=(start.samples, self.words_per_sample), dtype=np.uint64)
+        own, coarse = self._schedules
+        z, paired = self._carry(start.z[0], states, own, advance), start.paired
+        twins = z.take(paired, 1)  # at the times that they skip
+        if len(paired):
+            states = states.take(paired, 0)
+            twins[coarse.stops] = self._carry(start.twins[0], states, coarse, lambda _: advance(0))
+        return Spectra(z, paired, twins)
+
+    @cached_property
+    def _schedules(self) -> tuple[Schedule, Schedule]:
+        """Of the trajectories, and of their twins."""
+        work = self.chunk_size * _work(self.model.n) * self.draws
+        batch = min(1 + _WORK_PER_CALL // work, _STEPS_PER_CALL)
+        return Schedule(self.legs, 1, batch), Schedule(self.legs, COARSENING, batch)
+
+    def _carry(
+        self, start: Floats, states: np.ndarray, schedule: Schedule, advance: Advance
+    ) -> Floats:
+        """The spectra at each of the schedule's stops."""
         model, definition = self.model, self.model._definition
         kernel = compiled_kernel(definition)
         constants = (float(definition.a), float(definition.c), model._born, definition.mirror)
         count, n = start.shape
-        lanes = min(_LANES, -(-count // 8) * 8)
-        padded = -(-count // lanes) * lanes
-        z = _into_lanes(np.concatenate([start, np.zeros((padded - count, n))]), lanes)
-        streams = _into_lanes(rng.integers(2**64, size=(padded, 4), dtype=np.uint64), lanes)
-        batch = min(1 + _WORK_PER_CALL // (padded * _work(n) * self.draws), _STEPS_PER_CALL)
-        total, out = sum(map(len, self.legs)), np.empty((len(self.legs), count, n))
-        for leg, spectra in zip(self.legs, out, strict=True):
-            for steps in leg.batches(batch):
-                kernel(z, streams, steps, self.draws, *constants)
-                advance(len(steps) / total)
-            spectra[:] = z.mT.reshape(padded, n)[:count]
-        return out
+        blocks = -(-count // _LANES)
+        lanes = -(-count // (8 * blocks)) * 8
+        z, streams = _into_lanes(start, blocks, lanes), _into_lanes(states, blocks, lanes)
+        out = np.empty((len(schedule.stops), *z.shape))
+        for spectra, calls in zip(out, schedule, strict=True):
+            for steps, parts in calls:
+                kernel(z, streams, steps, parts * self.draws, *constants)
+                advance(len(steps) / schedule.steps)
+            spectra[:] = z
+        return out.mT.reshape(len(out), -1, n)[:, :count]
 
 
 def _work(n: int) -> int:
@@ -58,6 +88,8 @@ def _work(n: int) -> int:
     return n * (n + 16)
 
 
-def _into_lanes(rows: np.ndarray, lanes: int) -> np.ndarray:
-    """From one row per trajectory to blocks of shape (row length, lanes)."""
-    return np.ascontiguousarray(rows.reshape(-1, lanes, rows.shape[1]).mT)
+def _into_lanes(rows: np.ndarray, blocks: int, lanes: int) -> np.ndarray:
+    """From one row per trajectory to blocks of shape (row length, lanes), padded with zeros."""
+    if missing := blocks * lanes - len(rows):
+        rows = np.concatenate([rows, np.zeros((missing, rows.shape[1]), rows.dtype)])
+    return rows.reshape(blocks, lanes, -1).mT.copy()

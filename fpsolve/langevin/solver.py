@@ -16,6 +16,7 @@ from fpsolve.runner import Options, initial_spectra, run_ensemble
 MAX_LEVELS = 10_000
 
 
+@_checks.ignoring_underflow
 def solve_langevin(
     model: Model,
     times: ArrayLike,
@@ -35,7 +36,8 @@ def solve_langevin(
 
     The scheme is Euler–Maruyama, of weak order 1, with the force of each wall averaged over the
     step. The result's `z` has shape (len(times), samples, n), with each spectrum ascending.
-    Its standard errors leave out the step bias, which `step_bias` measures.
+    Its standard errors leave out the step bias. A mean that it may spoil is flagged as not
+    `reliable`, and `step_bias` measures it.
 
     Args:
         model: gives b and D.
@@ -46,7 +48,8 @@ def solve_langevin(
         dt: an upper limit on the step. The default steps may be shorter.
         refine: split every step into this many, which divides the step bias by as much or more.
         initial: the spectrum at t = 0, of shape (n,), or one per sample, of shape (samples, n).
-            Levels may be equal and in any order. The default is z = 0.
+            Levels may be equal and in any order. The default is z = 0. To go on from the end
+            of a run on the same clock, use `extend`.
         workers: the number of threads. The default is one per core.
         progress: whether to show a progress bar. The default is where a person is watching.
         keep: keep only these observables, so that memory is flat in `samples`. It maps names to
@@ -69,5 +72,11 @@ def solve_langevin(
     settings = {"dt": dt, "refine": refine, "initial": start, "steps": sum(map(len, legs))}
     options = Options(seed, workers, progress, keep, checkpoint, executor)
     return run_ensemble(
-        LangevinSampler(model, legs), model, times, samples, "langevin", settings, options
+        LangevinSampler(model, legs, twins=True),
+        model,
+        times,
+        samples,
+        "langevin",
+        settings,
+        options,
     )

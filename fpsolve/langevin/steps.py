@@ -4,8 +4,9 @@ The constants are calibrated against the accuracy that docs/langevin.md promises
 benchmarks/langevin_accuracy.py measures it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,20 +29,26 @@ class Leg:
     def split(self, parts: int) -> "Leg":
         return Leg(self.spans, self.counts * parts)
 
-    def batches(self, size: int) -> Iterator[Floats]:
+    def batches(self, size: int, start: int = 0) -> Iterator[Floats]:
         """The step sizes, at most `size` at once, so that memory is flat in their number."""
         sizes, ends = self.spans / self.counts, np.cumsum(self.counts)
-        for first in range(0, len(self), size):
+        for first in range(start, len(self), size):
             numbers = np.arange(first, min(first + size, ends[-1]))
             yield sizes[np.searchsorted(ends, numbers, side="right")]
 
 
-def plan_steps(model: Model, times: Floats, dt: float | None, refine: int) -> list[Leg]:
-    """One leg per time: the default steps, cut to at most dt, then each split `refine` ways."""
+def plan_steps(
+    model: Model, times: Floats, dt: float | None, refine: int, extended_at: Sequence[float] = ()
+) -> list[Leg]:
+    """One leg per time: the default steps, cut to at most dt, then each split `refine` ways.
+
+    The legs up to a time at which a run was extended were planned without the later ones.
+    """
+    lasts = model.kappa * np.array([*extended_at, times[-1]])
     ends = model.kappa * times
     legs, total = [], 0.0
     for start, end in zip([0, *ends[:-1]], ends, strict=True):
-        spans = _default_steps(model, start, end, ends[-1])
+        spans = _default_steps(model, start, end, lasts[lasts >= end][0])
         with np.errstate(over="ignore"):
             cuts = np.ones_like(spans) if dt is None else np.ceil(spans / model.kappa / dt)
             counts = np.maximum(cuts, 1) * refine
@@ -52,6 +59,12 @@ def plan_steps(model: Model, times: Floats, dt: float | None, refine: int) -> li
             )
         legs.append(Leg(spans, counts.astype(np.int64)))
     return legs
+
+
+def legs_of(model: Model, times: Floats, settings: Mapping[str, Any]) -> list[Leg]:
+    """The steps of a run with these recorded settings."""
+    breaks = settings.get("extended_at", ())
+    return plan_steps(model, times, settings["dt"], settings["refine"], breaks)
 
 
 def _default_steps(model: Model, start: float, end: float, last: float) -> Floats:

@@ -2,7 +2,7 @@
 
 from fpsolve.results.ensemble import Ensemble
 from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments
+from fpsolve.results.histograms import Histogram
 from fpsolve.results.merging import merge
-from fpsolve.results.tallies import Histogram
 
 __all__ = ["AccuracyWarning", "Density", "Ensemble", "Exponents", "Histogram", "Moments", "merge"]

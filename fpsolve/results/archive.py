@@ -12,7 +12,7 @@ import numpy as np
 from fpsolve._files import PathLike, as_path, atomic
 from fpsolve._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]

@@ -1,19 +1,24 @@
-"""The observables that a streamed run keeps: their description, and their tallies in a file."""
+"""The observables that a streamed run keeps: their description, and their tallies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fpsolve import _checks
+from fpsolve import _checks, renyi
 from fpsolve._types import Observable
 from fpsolve.model import Model
 from fpsolve.results import archive
-from fpsolve.results.tallies import Histogram, HistogramTally, MomentTally, Tallies
+from fpsolve.results.differences import first_difference
+from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally
+from fpsolve.results.spectra import Spectra
+from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time
 
 Keep = Mapping[str, Observable | Histogram]
-_KINDS: dict[str, Any] = {"moments": MomentTally, "histogram": HistogramTally}
+Tallies = dict[str, ObservableTally | HistogramTally]
 
 
 def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
@@ -38,24 +43,86 @@ def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
     return described
 
 
+def recover_keep(kept: archive.Header, given: Keep, model: Model, t: float) -> Keep:
+    """The observables that `kept` describes: from `given`, or else histograms and entropies."""
+    keep = {}
+    for name, description in kept.items():
+        for candidate in [given[name]] if name in given else _guesses(name, description):
+            found = describe_kept({name: candidate}, model, t)[name]
+            if not (difference := first_difference(description, found)):
+                keep[name] = candidate
+                break
+            if name in given:
+                raise ValueError(f"keep[{name!r}] must be what the run kept, but {difference}")
+        else:
+            raise ValueError(
+                f"the run kept a function as {name!r}, and a file holds no functions: "
+                f"pass it again, as extend(..., keep={{{name!r}: function}})"
+            )
+    if extra := given.keys() - keep.keys():
+        raise ValueError(f"keep must name only what the run kept, {list(kept)}, got {list(extra)}")
+    return keep
+
+
+def _guesses(name: str, description: archive.Header) -> Iterator[Observable | Histogram]:
+    alphas = [2.0, 1.0, np.inf]
+    with suppress(ValueError):
+        alphas.insert(0, renyi.check_alpha(float(name.rpartition("_")[2])))
+    entropies = [partial(f, alpha=a) for a in alphas for f in (renyi.entropy, renyi.log_entropy)]
+    if description["kind"] == "histogram":
+        yield from (HistogramByTime(description["edges"], f) for f in [None, *entropies])
+    else:
+        yield from entropies
+
+
+def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
+    tallies: Tallies = {}
+    for name, wanted in keep.items():
+        label, z = f"keep[{name!r}]", spectra.z
+        if not isinstance(wanted, Histogram):
+            tallies[name] = ObservableTally.of_function(label, wanted, spectra)
+            continue
+        if wanted.of is not None:
+            z = evaluate_at_each_time(label, wanted.of, z)[..., None]
+        tallies[name] = HistogramTally.of(z, wanted.edges)
+    return tallies
+
+
+def add_tallies(first: Tallies, second: Tallies) -> Tallies:
+    return first | {k: first[k] + v if k in first else v for k, v in second.items()}  # type: ignore[operator]
+
+
 def pack_tallies(tallies: Tallies) -> archive.Arrays:
     """Tally i's arrays are called kept<i>_<field>. The user's names stay in the header."""
-    return {
-        f"kept{i}_{field.name}": np.asarray(getattr(tally, field.name))
-        for i, tally in enumerate(tallies.values())
-        for field in fields(tally)
-    }
+    arrays: archive.Arrays = {}
+    for i, tally in enumerate(tallies.values()):
+        if isinstance(tally, ObservableTally):
+            shifts = (
+                {f"shift_{k}": v for k, v in vars(tally.shifts).items()} if tally.shifts else {}
+            )
+            entries = vars(tally.values) | shifts | {"is_entropy": int(tally.is_entropy)}
+        else:
+            entries = vars(tally)
+        arrays |= {f"kept{i}_{name}": np.asarray(value) for name, value in entries.items()}
+    return arrays
 
 
 def unpack_tallies(kept: Mapping[str, Any], arrays: archive.Arrays, times: int) -> Tallies:
-    tallies = {}
-    for i, (name, description) in enumerate(kept.items()):
-        kind, edges = _KINDS[description["kind"]], description.get("edges")
-        shape = (times,) if edges is None else (times, len(edges) - 1)
-        shapes = {"edges": (len(edges or []),)}
+    def read(kind: Any, prefix: str, shape: tuple[int, ...], **shapes: tuple[int, ...]) -> Any:
         values = [
-            archive.shaped(arrays, f"kept{i}_{field.name}", *shapes.get(field.name, shape))
+            archive.shaped(arrays, f"{prefix}_{field.name}", *shapes.get(field.name, shape))
             for field in fields(kind)[1:]
         ]
-        tallies[name] = kind(int(arrays[f"kept{i}_count"]), *values)
+        return kind(int(arrays[f"{prefix}_count"]), *values)
+
+    tallies: Tallies = {}
+    for i, (name, description) in enumerate(kept.items()):
+        if description["kind"] == "histogram":
+            edges = np.shape(description["edges"])
+            tallies[name] = read(HistogramTally, f"kept{i}", (times, edges[-1] - 1), edges=edges)
+            continue
+        has_twins = f"kept{i}_shift_count" in arrays
+        shifts = read(MomentTally, f"kept{i}_shift", (times,)) if has_twins else None
+        is_entropy = bool(arrays.get(f"kept{i}_is_entropy"))
+        tallies[name] = ObservableTally(read(MomentTally, f"kept{i}", (times,)), shifts, is_entropy)
     return tallies

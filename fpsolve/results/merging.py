@@ -1,5 +1,6 @@
 """Joins ensembles of the same distribution."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -9,9 +10,14 @@ import numpy as np
 from fpsolve import _checks
 from fpsolve.results.differences import first_difference
 from fpsolve.results.ensemble import Ensemble
-from fpsolve.results.tallies import add_tallies
+from fpsolve.results.kept import add_tallies
+from fpsolve.results.spectra import Spectra
+
+# A run that was extended in time took other steps than a direct one, but of the same accuracy.
+_STEP_RECORDS = ("steps", "extended_at")
 
 
+@_checks.ignoring_underflow
 def merge(*runs: Ensemble) -> Ensemble:
     """One ensemble with the samples of all the runs, in order.
 
@@ -29,22 +35,33 @@ def merge(*runs: Ensemble) -> Ensemble:
             f"runs must have different seeds, or samples would count twice, but seed "
             f"{max(seeds, key=seeds.count)} is shared"
         )
-    first, samples = runs[0], sum(run.samples for run in runs)
-    settings, z = dict(first.settings), None
+    return replace(joined(runs), seeds=seeds)
+
+
+def joined(runs: Sequence[Ensemble]) -> Ensemble:
+    """The same, for runs that are known to be independent samples of one distribution."""
+    first, settings, spectra = runs[0], dict(runs[0].settings), None
     if np.ndim(settings.get("initial", 0)) == 2:
         settings["initial"] = np.concatenate([run.settings["initial"] for run in runs])
     if not first.kept:
         _checks.fits_in_memory("the merged spectra", sum(run.z.nbytes for run in runs), "use keep=")
-        z = np.concatenate([run.z for run in runs], axis=1)
-    tallies = reduce(add_tallies, (run._tallies for run in runs))
-    return replace(first, samples=samples, seeds=seeds, settings=settings, _z=z, _tallies=tallies)
+        spectra = Spectra.joined([run._spectra for run in runs])
+    return replace(
+        first,
+        samples=sum(run.samples for run in runs),
+        settings=settings,
+        _stored=spectra,
+        _tallies=reduce(add_tallies, (run._tallies for run in runs)),
+        _batches=tuple(batch for run in runs for batch in run._batches),
+        _functions=next((run._functions for run in runs if run._functions), first._functions),
+    )
 
 
 def _recipe(run: Ensemble) -> dict[str, Any]:
     """What decides the distribution of one sample."""
     header, initial = run._header(), run.settings.get("initial", 0)
-    shared = {key: header[key] for key in ("model", "method", "settings", "kept")}
-    return shared | {
+    return {key: header[key] for key in ("model", "method", "kept")} | {
         "times": run.times,
+        "settings": {k: v for k, v in header["settings"].items() if k not in _STEP_RECORDS},
         "initial": "per sample" if np.ndim(initial) == 2 else initial,
     }

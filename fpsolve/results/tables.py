@@ -13,7 +13,7 @@ from fpsolve._types import Floats
 from fpsolve.results import archive
 from fpsolve.results.estimates import Density, Moments
 
-COLUMNS = ("observable", "t", "x", "mean", "mean_error", "var", "var_error")
+COLUMNS = ("observable", "t", "x", "mean", "mean_error", "var", "var_error", "reliable")
 SUFFIXES = (".csv", ".json")
 
 
@@ -51,7 +51,8 @@ def _rows(times: Floats, observables: Mapping[str, Moments | Density]) -> Iterat
         for i, t in enumerate(times.tolist()):
             row = {"observable": str(name), "t": t}
             if isinstance(found, Moments):
-                yield row | {column: float(getattr(found, column)[i]) for column in COLUMNS[3:]}
+                numbers = {column: float(getattr(found, column)[i]) for column in COLUMNS[3:-1]}
+                yield row | numbers | {"reliable": bool(found.reliable[i])}
                 continue
             for x, mean, error in zip(found.x, found.density[i], found.error[i], strict=True):
                 yield row | {"x": float(x), "mean": float(mean), "mean_error": float(error)}

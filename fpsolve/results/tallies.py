@@ -1,32 +1,14 @@
-"""Running sums from which moments and histograms follow. Two tallies add up to one."""
+"""Running sums from which an observable's moments follow. Two tallies add up to one."""
 
-import warnings
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fpsolve import _checks
-from fpsolve._types import Floats, Observable
-from fpsolve.results.estimates import AccuracyWarning, Density, Moments
-
-# With fewer effective samples than this, a standard error is itself too noisy to quote.
-_HANDFUL = {"mean": 30, "variance": 10}
-_BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Histogram:
-    """Asks `keep=` for a histogram between the `edges`: of the levels, or of an observable."""
-
-    edges: Floats
-    of: Observable | None
-
-    def __init__(self, edges: ArrayLike, of: Observable | None = None) -> None:
-        if len(checked := _checks.increasing("edges", edges)) < 2:
-            raise ValueError(f"edges must hold at least two numbers, got {_checks.brief(edges)}")
-        object.__setattr__(self, "edges", checked)
-        object.__setattr__(self, "of", of)
+from fpsolve import _checks, renyi
+from fpsolve._types import Floats, Ints, Observable
+from fpsolve.results.estimates import Moments
+from fpsolve.results.spectra import Spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +33,8 @@ class MomentTally:
         sums = (power.sum(-1) for power in (np.abs(scaled), d * d, d * d * d, (d * d) ** 2))
         return cls(values.shape[1], unit, scaled[:, 0] + shift, *sums)
 
-    @classmethod
-    def of_logs(cls, logs: Floats) -> "MomentTally":
-        """From the values' logarithms. Rare samples are noticed even if all values underflow."""
-        top = np.nan_to_num(logs.max(-1), neginf=0)
-        tally = cls.of(np.exp(logs - top[:, None]))
-        return replace(tally, unit=tally.unit * np.exp(top))
+    def times(self, factor: Floats | float) -> "MomentTally":
+        return replace(self, unit=self.unit * factor)
 
     def __add__(self, other: "MomentTally") -> "MomentTally":
         """Chan's and Pébay's updates, which lose nothing to cancellation."""
@@ -86,28 +64,6 @@ class MomentTally:
                 var_error * unit * unit,
             )
 
-    def warn_of_few_samples(self, name: str, times: Floats, advice: str = "") -> None:
-        """By Kish's count of the terms that matter in a sum: (Σ w)² / Σ w²."""
-        with np.errstate(all="ignore"):
-            counts = {
-                "mean": self.size**2 / (self.m2 + self.count * self.mean**2),
-                "variance": self.m2**2 / self.m4,
-            }
-        for moment, count in counts.items():
-            # A small sample without outliers is no surprise: its standard error says so.
-            few = count < max(1.01, _HANDFUL[moment] * min(1, self.count / 150))
-            few &= self.m2 > 1e-28 * self.count * self.mean**2  # or it is all rounding
-            if few.any():
-                more = f" (likewise at {few.sum() - 1} later times)" if few.sum() > 1 else ""
-                warnings.warn(
-                    f"at t = {times[few][0]:g} the {moment} of {name} rests on about "
-                    f"{count[few][0]:.0f} of {self.count} samples{more}, so it may be off by more "
-                    f"than its error: use more samples{advice}",
-                    AccuracyWarning,
-                    stacklevel=3,
-                )
-                return
-
     def _in(self, unit: Floats) -> "MomentTally":
         r = self.unit / unit
         sums = self.m2 * r**2, self.m3 * r**3, self.m4 * r**4
@@ -115,64 +71,49 @@ class MomentTally:
 
 
 @dataclass(frozen=True, eq=False)
-class HistogramTally:
-    """Σ k and Σ k² over the samples, for the number k that one puts in a bin; shape (times, bins).
+class ObservableTally:
+    """An observable's values, and their shifts: its value on a twin less that on the original."""
 
-    Levels repel, so k is not Poissonian, and the error needs its own variance.
-    """
-
-    count: int
-    edges: Floats
-    total: Floats
-    squares: Floats
+    values: MomentTally
+    shifts: MomentTally | None
+    is_entropy: bool  # for these, the steps are calibrated
 
     @classmethod
-    def of(cls, values: Floats, edges: Floats) -> "HistogramTally":
-        """From values of shape (times, samples, values per sample)."""
-        slots = len(edges) + 1  # the first and the last catch what lies outside
-        total, squares = np.zeros((2, len(values), slots))
-        for i, at_time in enumerate(values):
-            for block in blocks(at_time):
-                slot = np.searchsorted(edges, block, side="right") - (block == edges[-1])
-                cells, k = np.unique(
-                    slot + slots * np.arange(len(block))[:, None], return_counts=True
-                )
-                total[i] += np.bincount(cells % slots, k, slots)
-                squares[i] += np.bincount(cells % slots, k**2, slots)
-        return cls(values.shape[1], edges, total[:, 1:-1], squares[:, 1:-1])
+    def of(cls, values: Floats, on_twins: Floats, paired: Ints, is_entropy: bool) -> Self:
+        """From values of shape (times, samples) and (times, twins)."""
+        shifts = MomentTally.of(on_twins - values[:, paired]) if len(paired) else None
+        return cls(MomentTally.of(values), shifts, is_entropy)
 
-    def __add__(self, other: "HistogramTally") -> "HistogramTally":
-        sums = self.total + other.total, self.squares + other.squares
-        return HistogramTally(self.count + other.count, self.edges, *sums)
+    @classmethod
+    def of_entropy(cls, logs: Floats, on_twins: Floats, paired: Ints) -> Self:
+        """From its logarithms. Rare samples are noticed even if all values underflow."""
+        top = np.nan_to_num(logs.max(-1), neginf=0)
+        values, on_twins = (np.exp(np.minimum(x - top[:, None], 700)) for x in (logs, on_twins))
+        tally, factor = cls.of(values, on_twins, paired, True), np.exp(top)
+        return cls(tally.values.times(factor), tally.shifts and tally.shifts.times(factor), True)
 
-    def estimate(self) -> Density:
-        mean, widths = self.total / self.count, np.diff(self.edges)
-        with np.errstate(invalid="ignore"):  # one sample has no error
-            error = np.sqrt((self.squares / self.count - mean**2) / (self.count - 1))
-        return Density(self.edges[:-1] + widths / 2, mean / widths, error / widths, self.edges)
+    @classmethod
+    def of_function(cls, name: str, f: Observable, spectra: Spectra) -> Self:
+        values = evaluate_at_each_time(name, f, spectra.z)
+        return cls.of(values, _on_twins(name, f, spectra), spectra.paired, renyi.is_entropy(f))
 
-
-Tally = MomentTally | HistogramTally
-Tallies = dict[str, Tally]
+    def __add__(self, other: "ObservableTally") -> "ObservableTally":
+        both = self.shifts and other.shifts and self.shifts + other.shifts
+        shifts, is_entropy = both or self.shifts or other.shifts, self.is_entropy | other.is_entropy
+        return ObservableTally(self.values + other.values, shifts, is_entropy)
 
 
-def tally(name: str, observable: Observable | Histogram, z: Floats) -> Tally:
-    """Of spectra of shape (times, samples, n)."""
-    if not isinstance(observable, Histogram):
-        return MomentTally.of(evaluate_at_each_time(name, observable, z))
-    if observable.of is not None:
-        z = evaluate_at_each_time(name, observable.of, z)[..., None]
-    return HistogramTally.of(z, observable.edges)
-
-
-def add_tallies(first: Tallies, second: Tallies) -> Tallies:
-    return first | {k: first[k] + v if k in first else v for k, v in second.items()}  # type: ignore[operator]
-
-
-def evaluate_at_each_time(name: str, f: Observable, z: Floats) -> Floats:
+def evaluate_at_each_time(name: str, f: Observable, z: Floats, lenient: bool = False) -> Floats:
     """f gets copies, so that it cannot change the samples."""
-    return np.array([_checks.evaluate(name, f, spectra.copy()) for spectra in z])
+    return np.array([_checks.evaluate(name, f, spectra.copy(), lenient=lenient) for spectra in z])
 
 
-def blocks(z: Floats) -> list[Floats]:
-    return np.array_split(z, min(len(z), 1 + z.size // _BLOCK))
+def _on_twins(name: str, f: Observable, spectra: Spectra) -> Floats:
+    if not len(spectra.paired):
+        return np.empty((len(spectra.z), 0))
+    try:
+        return evaluate_at_each_time(name, f, spectra.twins, lenient=True)
+    except (ValueError, IndexError):  # f holds an entry for each sample, and must see them all
+        z = spectra.z.copy()
+        z[:, spectra.paired] = spectra.twins
+        return evaluate_at_each_time(name, f, z, lenient=True)[:, spectra.paired]

@@ -1,83 +1,118 @@
 """A directory that holds a run's settings and the chunks that it has finished."""
 
+import secrets
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from fpsolve import _files
-from fpsolve._types import Floats
 from fpsolve.results import archive
 from fpsolve.results.differences import first_difference
+from fpsolve.results.estimates import warn
 from fpsolve.results.kept import pack_tallies, unpack_tallies
-from fpsolve.results.tallies import Tallies
+from fpsolve.results.spectra import Spectra
+from fpsolve.runner.harvest import Harvest
 
 _INTERVAL = 1.0  # seconds between writes, at least
 _PATIENCE = 20  # and this many times as long as the last write took
-_KIND = {"kind": "checkpoint"}
 
 
 class Checkpoint:
-    """Opening one changes nothing in it. Every later write is atomic."""
+    """Every write is atomic, and bears the mark of the settings file that it belongs to.
+
+    Once the run has begun, a file that cannot be read or written costs a warning, not the run.
+    """
 
     def __init__(self, folder: _files.PathLike) -> None:
         self.folder = _files.as_path("checkpoint", folder)
         self._manifest, self._tallies = self.folder / "settings.npz", self.folder / "kept.npz"
-        self._recorded: dict[str, Any] = {}
-        self._saved, self._due = 0, time.monotonic() + _INTERVAL
-        if self._manifest.exists():
-            with archive.read(self._manifest) as (header, arrays):
-                self._recorded = header["run"] | arrays
-        elif self._tallies.exists() or any(self.folder.glob("samples-*.npz")):
-            raise ValueError(f"checkpoint {str(self.folder)!r} has samples but no settings.npz")
+        self._mark: archive.Header = {"kind": "checkpoint", "id": secrets.token_hex(8)}
+        self._saved, self._due, self._failed = 0, time.monotonic() + _INTERVAL, False
 
-    def recall(self, key: str, default: int) -> int:
-        """A choice that the first start made, and that every later one must repeat."""
-        return self._recorded.get(key, default)
+    def recorded(self) -> archive.Header:
+        """The settings of the run that it holds, if any."""
+        if not self._manifest.exists():
+            return {}
+        with archive.read(self._manifest) as (header, arrays):
+            self._mark["id"] = header.get("id")
+            return {"salt": 0} | header["run"] | arrays
 
-    def begin(self, run: archive.Header, arrays: archive.Arrays) -> None:
-        """Record a new run's settings, or insist on those of the recorded one."""
-        if self._recorded and (difference := first_difference(self._recorded, run | arrays)):
+    def begin(
+        self, recipe: archive.Header, arrays: archive.Arrays, choices: dict[str, int]
+    ) -> dict[str, int]:
+        """Record a new run, or insist on the recorded one's recipe and arrays.
+
+        Returns the `choices` of whichever run came first, as every later one must repeat them.
+        """
+        orphans = self._tallies.exists() or any(self.folder.glob("samples-*.npz"))
+        if not self._manifest.exists():
+            if orphans:
+                raise ValueError(f"checkpoint {str(self.folder)!r} has samples but no settings.npz")
+            self._create(self._mark | {"run": recipe | choices}, arrays)
+        recorded = self.recorded()
+        first = {key: recorded.pop(key, None) for key in choices}
+        if difference := first_difference(recorded, recipe | arrays):
             raise ValueError(
                 f"checkpoint {str(self.folder)!r} was made with other settings than this run's: "
                 f"{difference}; repeat its settings, or name another directory"
             )
+        _files.check_writable("checkpoint", self._manifest)
+        return first
+
+    def restore(self, harvest: Harvest, kept: archive.Header, times: int, n: int) -> None:
+        """Add the saved samples to an empty harvest."""
+        try:
+            if kept and self._tallies.exists():
+                with self._read(self._tallies) as (header, arrays):
+                    names = {name: kept[name] for name in header["names"]}
+                    harvest.add(unpack_tallies(names, arrays, times), int(header["samples"]))
+            while not kept and (path := self._part(harvest.done)).exists():
+                with self._read(path) as (_, arrays):
+                    part = Spectra.unpack(arrays, times, -1, n)
+                    harvest.add(part, part.samples)
+        except ValueError as error:
+            warn(f"{error}; its samples are drawn again", RuntimeWarning)
+        self._saved = harvest.done
+
+    def save(self, harvest: Harvest, *, now: bool) -> None:
+        """Write what is new, if `now` or if it is time."""
+        if harvest.done == self._saved or not (now or time.monotonic() > self._due):
+            return
+        began = time.monotonic()
+        try:
+            if tallies := harvest.tallies:
+                header = self._mark | {"samples": harvest.done, "names": list(tallies)}
+                archive.write(self._tallies, header, pack_tallies(tallies))
+            else:
+                archive.write(
+                    self._part(self._saved), self._mark, harvest.since(self._saved).pack()
+                )
+            self._saved = harvest.done
+        except (OSError, ValueError) as error:
+            if not self._failed:
+                message = f"checkpoint {str(self.folder)!r} could not be written"
+                warn(f"{message}, but the run goes on: {error}", RuntimeWarning)
+            self._failed = True
+        self._due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - began))
+
+    def _create(self, header: archive.Header, arrays: archive.Arrays) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             message = f"checkpoint must be a directory, got {str(self.folder)!r}: {error.strerror}"
             raise ValueError(message) from None
         _files.check_writable("checkpoint", self._manifest)
-        if not self._recorded:
-            archive.write(self._manifest, _KIND | {"run": run}, arrays)
+        with suppress(FileExistsError):  # another process was quicker
+            archive.write(self._manifest, header, arrays, exclusive=True)
 
-    def restore_spectra(self, z: Floats) -> int:
-        """Fill z with the saved samples, and return their number."""
-        while (path := self._part(self._saved)).exists():
-            with archive.read(path) as (_, arrays):
-                part = archive.shaped(arrays, "z", len(z), -1, z.shape[2])
-                z[:, self._saved : self._saved + part.shape[1]] = part
-            self._saved += part.shape[1]
-        return self._saved
-
-    def restore_tallies(self, kept: archive.Header, times: int) -> tuple[Tallies, int]:
-        if not self._tallies.exists():
-            return {}, 0
-        with archive.read(self._tallies) as (header, arrays):
-            self._saved = header["samples"]
-            return unpack_tallies({k: kept[k] for k in header["names"]}, arrays, times), self._saved
-
-    def save(self, z: Floats | None, tallies: Tallies, done: int, *, now: bool) -> None:
-        """Write what is new among the first `done` samples, if `now` or if it is time."""
-        if done == self._saved or not (now or time.monotonic() > self._due):
-            return
-        began = time.monotonic()
-        if z is None:
-            header = _KIND | {"samples": done, "names": list(tallies)}
-            archive.write(self._tallies, header, pack_tallies(tallies))
-        else:
-            archive.write(self._part(self._saved), _KIND, {"z": z[:, self._saved : done]})
-        self._saved = done
-        self._due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - began))
+    @contextmanager
+    def _read(self, path: Path) -> Iterator[tuple[archive.Header, archive.Arrays]]:
+        with archive.read(path) as (header, arrays):
+            if header.get("id") == self._mark["id"]:
+                yield header, arrays
+                return
+        raise ValueError(f"{str(path)!r} belongs to another run")
 
     def _part(self, first: int) -> Path:
         return self.folder / f"samples-{first:012d}.npz"

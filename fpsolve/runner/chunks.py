@@ -1,54 +1,109 @@
 """The unit of work. Chunk k draws from stream k of the seed, wherever and whenever it runs."""
 
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from fpsolve import _checks
 from fpsolve._progress import Advance
-from fpsolve._types import Floats
-from fpsolve.results.kept import Keep
-from fpsolve.results.tallies import Tallies, tally
+from fpsolve._types import Floats, Ints
+from fpsolve.results.kept import Keep, Tallies, tally_kept
+from fpsolve.results.spectra import Batch, Spectra
 from fpsolve.runner.threads import single_blas_thread
 
-Output = Floats | Tallies  # a chunk's spectra, or what is kept of them
+Output = Spectra | Tallies  # a chunk's spectra, or what is kept of them
 
 
-class Sampler(Protocol):
+class Sampler(ABC):
     """A way to draw independent trajectories, a chunk of them at a time."""
 
+    # If each trajectory takes just so many 64-bit words of the stream, a chunk can begin midway.
+    words_per_sample = 0
+
     @property
+    @abstractmethod
     def chunk_size(self) -> int:
         """Trajectories per chunk. Results depend on it, so it must not depend on the machine."""
 
     @property
+    @abstractmethod
     def workspace(self) -> int:
         """Bytes that one worker needs for a chunk, besides its spectra."""
 
-    def prepare(self) -> None:
-        """Compile. The runner calls this in the main thread, where Ctrl-C can interrupt it."""
-
-    def sample(self, start: Floats, rng: np.random.Generator, advance: Advance) -> Floats:
-        """Spectra of shape (times, count, n), from starts of shape (count, n).
+    @abstractmethod
+    def sample(self, start: Spectra, rng: np.random.Generator, advance: Advance) -> Spectra:
+        """The spectra at each time, from those at one time.
 
         Call `advance` often with the further fraction done: it raises if the run was stopped.
         """
+
+    def prepare(self) -> None:  # noqa: B027
+        """Compile. The runner calls this in the main thread, where Ctrl-C can interrupt it."""
+
+    def paired(self, first: int, count: int) -> Ints:
+        """Which of `count` trajectories get a twin, if they begin at a seed's sample `first`."""
+        return np.arange(0)
+
+    def following(self, batches: Sequence[Batch], count: int) -> Batch:
+        """`count` further samples of the first seed, whose random numbers no batch has used."""
+        seed, size = batches[0].seed, batches[0].chunk_size or self.chunk_size
+        first = max(batch.first + batch.count for batch in batches if batch.seed == seed)
+        return Batch(seed, 0, size, first + (0 if self.words_per_sample else -first % size), count)
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
     sampler: Sampler
-    seed: int
-    index: int
-    initial: Floats  # of shape (n,) or (count, n)
-    count: int
+    batch: Batch  # within one stream
+    initial: Floats | Spectra  # the first of shape (n,) or (count, n)
     keep: Keep | None
 
+    @property
+    def count(self) -> int:
+        return self.batch.count
+
+    @_checks.ignoring_underflow
     def run(self, advance: Advance = lambda fraction: None) -> Output:
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.index,)))
-        start = np.broadcast_to(self.initial, (self.count, self.initial.shape[-1]))
+        batch, start = self.batch, self.initial
+        index, skipped = divmod(batch.first, batch.chunk_size)
+        key = (index, batch.salt) if batch.salt else (index,)
+        bits = np.random.PCG64(np.random.SeedSequence(batch.seed, spawn_key=key))
+        rng = np.random.Generator(bits.advance(skipped * self.sampler.words_per_sample))
+        if not isinstance(start, Spectra):
+            z = np.broadcast_to(start, (1, self.count, start.shape[-1]))
+            paired = self.sampler.paired(batch.first, self.count)
+            start = Spectra(z, paired, z[:, paired])
         with single_blas_thread():
-            z = self.sampler.sample(start, rng, advance)
-            if self.keep is None:
-                return z
-            return {name: tally(f"keep[{name!r}]", wanted, z) for name, wanted in self.keep.items()}
+            spectra = self.sampler.sample(start, rng, advance)
+            return spectra if self.keep is None else tally_kept(self.keep, spectra)
+
+
+def cut(
+    sampler: Sampler, batches: Sequence[Batch], initial: Floats | Spectra, keep: Keep | None
+) -> Iterator[tuple[int, Chunk]]:
+    """Each chunk of a run, after the number of samples that come before it."""
+    done = 0
+    for batch in batches:
+        first, end = batch.first, batch.first + batch.count
+        size = batch.chunk_size or sampler.chunk_size
+        while count := min(size - first % size, end - first):
+            if isinstance(initial, Spectra):
+                own: Floats | Spectra = initial.between(done, done + count)
+            else:
+                own = initial if initial.ndim == 1 else initial[done : done + count]
+            yield done, Chunk(sampler, Batch(batch.seed, batch.salt, size, first, count), own, keep)
+            first, done = first + count, done + count
+
+
+def salt_of(initial: Floats, samples: int) -> int:
+    """Starts that may have come from a run with the same seed must not meet its noise again.
+
+    So they choose the streams too. A start that many samples share cannot have come from them.
+    """
+    starts = np.atleast_2d(initial) + 0.0  # without −0.0
+    if not starts.any() or (samples > 1 and (starts == starts[0]).all()):
+        return 0
+    return int.from_bytes(hashlib.sha256(starts.astype("<f8").tobytes()).digest()[:7])

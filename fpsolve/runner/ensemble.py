@@ -1,9 +1,9 @@
 """From a sampler to an ensemble."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,15 @@ from fpsolve._progress import progress_bar
 from fpsolve._types import Floats
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
+from fpsolve.results.ensemble import Functions
 from fpsolve.results.kept import Keep, describe_kept
-from fpsolve.results.tallies import Tallies, add_tallies
+from fpsolve.results.spectra import Batch, Spectra
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
-from fpsolve.runner.chunks import Chunk, Sampler
+from fpsolve.runner.chunks import Sampler, cut, salt_of
+from fpsolve.runner.harvest import Harvest
+
+_WITH_TWINS = 1.125  # the memory of spectra, their twins and a copy of those
 
 
 @dataclass(frozen=True)
@@ -58,78 +62,101 @@ def run_ensemble(
     method: str,
     settings: dict[str, Any],
     options: Options,
+    *,
+    batches: Sequence[Batch] = (),
+    start: Spectra | None = None,
+    inspect: Callable[[int, Spectra], None] = lambda first, spectra: None,
 ) -> Ensemble:
-    """`settings` are recorded in the result; the starts are settings["initial"], if any."""
+    """`settings` are recorded in the result; the starts are settings["initial"], if any.
+
+    The last arguments serve to extend a run.
+
+    Args:
+        batches: the samples to draw. The default is the first ones of the seed.
+        start: the starts again, with their twins.
+        inspect: sees each chunk's spectra, after the number of samples before them.
+    """
     workers = None if options.workers is None else _checks.integer("workers", options.workers)
     if options.executor is not None:
         pools.check_executor(options.executor)
-    _check_memory(sampler, model, len(times), samples, workers, options)
+    chunk_bytes = _check_memory(sampler, model, len(times), samples, workers, options)
     kept = {} if options.keep is None else describe_kept(options.keep, model, times[-1])
+    functions = Functions({"keep": dict(options.keep)} if options.keep else {})
+    run = Ensemble(
+        model, times, samples, (), method, None, kept, {}, (), functions, settings=settings
+    )
+    initial = settings.get("initial", np.zeros(model.n))
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
-    # A fresh seed comes from the system, which leaves all global random state alone.
-    seed, size = secrets.randbits(63), sampler.chunk_size
+    batches = _settle(run, sampler, options.seed, salt_of(initial, samples), batches, checkpoint)
+    harvest = Harvest(None if kept else np.empty((len(times), samples, model.n)))
     if checkpoint:
-        seed, size = checkpoint.recall("seed", seed), checkpoint.recall("chunk_size", size)
-    if options.seed is not None:
-        seed = _checks.integer("seed", options.seed, minimum=0)
-    z = None if kept else np.empty((len(times), samples, model.n))
-    run = Ensemble(model, times, samples, (seed,), method, z, kept, {}, settings=settings)
-    # One name for both, so that Ctrl-C cannot come between the tallies and their count.
-    state: tuple[Tallies, int] = {}, 0
-    if checkpoint:
-        state = _resume(checkpoint, run, size)
-    chunks = _chunks(sampler, run, options.keep, size, first=state[1])
+        checkpoint.restore(harvest, kept, len(times), model.n)
+    if (restored := harvest.done) and not kept:
+        inspect(0, harvest.since(0))
+    every = cut(sampler, batches, start or initial, options.keep)
+    chunks = (chunk for first, chunk in every if first >= restored)
     if options.executor is None:
         sampler.prepare()
     try:
         with progress_bar(
-            f"{samples} {method} samples", options.progress, samples, state[1]
-        ) as advance:
+            f"{samples} {method} samples", options.progress, samples, restored
+        ) as bar:
             if options.executor is None:
-                outputs = pools.on_threads(chunks, workers or cores(), advance)
+                outputs = pools.on_threads(chunks, workers or cores(), bar)
             else:
-                outputs = pools.on_executor(chunks, options.executor, workers, advance)
+                outputs = pools.on_executor(chunks, options.executor, workers, chunk_bytes, bar)
             with closing(outputs):
-                for output in outputs:
-                    tallies, done = state
-                    if isinstance(output, dict):
-                        tallies = add_tallies(tallies, output)
-                    else:
-                        run.z[:, done : done + size] = output
-                    state = tallies, min(done + size, samples)
+                for output, count in outputs:
+                    if isinstance(output, Spectra):
+                        inspect(harvest.done, output)
+                    harvest.add(output, count)
                     if checkpoint:
-                        checkpoint.save(z, *state, now=False)
+                        checkpoint.save(harvest, now=False)
     finally:
         if checkpoint:
-            checkpoint.save(z, *state, now=True)
-    return replace(run, _tallies={name: state[0][name] for name in kept})
+            checkpoint.save(harvest, now=True)
+    return replace(
+        run,
+        seeds=(batches[0].seed,),
+        _stored=None if kept else harvest.since(0),
+        _tallies={name: harvest.tallies[name] for name in kept},
+        _batches=tuple(batches),
+    )
 
 
-def _chunks(
-    sampler: Sampler, run: Ensemble, keep: Keep | None, size: int, first: int
-) -> Iterator[Chunk]:
-    initial = run.settings.get("initial", np.zeros(run.model.n))
-    for start in range(first, run.samples, size):
-        own = initial if initial.ndim == 1 else initial[start : start + size]
-        yield Chunk(sampler, run.seed, start // size, own, min(size, run.samples - start), keep)
-
-
-def _resume(checkpoint: Checkpoint, run: Ensemble, size: int) -> tuple[Tallies, int]:
-    header = run._header()
-    recipe = {key: header[key] for key in ("model", "method", "samples", "settings", "kept")}
-    arrays = {"times": run.times} | {k: v for k, v in run.settings.items() if k == "initial"}
-    # The number of steps follows from the rest, and would hide which setting differs.
-    recipe["settings"].pop("steps", None)
-    checkpoint.begin(recipe | {"seed": run.seed, "chunk_size": size}, arrays)
-    if run.kept:
-        return checkpoint.restore_tallies(run._kept, len(run.times))
-    return {}, checkpoint.restore_spectra(run.z)
+def _settle(
+    run: Ensemble,
+    sampler: Sampler,
+    seed: int | None,
+    salt: int,
+    batches: Sequence[Batch],
+    checkpoint: Checkpoint | None,
+) -> Sequence[Batch]:
+    """The samples to draw. What the caller left open, a checkpoint's first run has decided."""
+    fixed: dict[str, Any] = {}
+    # A fresh seed comes from the system, which leaves all global random state alone.
+    choices = {"seed": secrets.randbits(63), "salt": salt, "chunk_size": sampler.chunk_size}
+    if batches:
+        fixed["batches"] = {str(i): asdict(batch) for i, batch in enumerate(batches)}
+    elif seed is not None:
+        fixed["seed"] = _checks.integer("seed", seed, minimum=0)
+        del choices["seed"]
+    if checkpoint:
+        header = run._header()
+        recipe = {key: header[key] for key in ("model", "method", "samples", "settings", "kept")}
+        # The number of steps follows from the rest, and would hide which setting differs.
+        recipe["settings"].pop("steps", None)
+        arrays = {"times": run.times} | {k: v for k, v in run.settings.items() if k == "initial"}
+        choices = checkpoint.begin(recipe | fixed, arrays, choices)
+    return batches or [Batch(**choices, **fixed, first=0, count=run.samples)]
 
 
 def _check_memory(
     sampler: Sampler, model: Model, times: int, samples: int, workers: int | None, options: Options
-) -> None:
-    per_sample, size = 8 * times * model.n, min(sampler.chunk_size, samples)
+) -> int:
+    """Returns the most bytes that a chunk's output can take."""
+    size = min(sampler.chunk_size, samples)
+    per_sample = 8 * times * model.n * _WITH_TWINS
     busy = min(workers or cores(), -(-samples // size))
     needed = busy * (
         sampler.workspace * (options.executor is None) + pools.IN_FLIGHT * size * per_sample
@@ -139,3 +166,4 @@ def _check_memory(
         needed + per_sample * samples * (options.keep is None),
         "ask for fewer samples, times, levels or workers, or keep only observables",
     )
+    return int(size * per_sample)

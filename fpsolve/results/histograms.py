@@ -1,0 +1,142 @@
+"""Histograms: how they are asked for, their running sums, and bins that suit every time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsolve import _checks
+from fpsolve._types import Floats, Mask, Observable
+from fpsolve.results.estimates import Density, warn
+
+_BINS = 60
+_BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Histogram:
+    """Asks `keep=` for a histogram between the `edges`: of the levels, or of an observable."""
+
+    edges: Floats
+    of: Observable | None
+
+    def __init__(self, edges: ArrayLike, of: Observable | None = None) -> None:
+        if len(checked := _checks.increasing("edges", edges)) < 2:
+            raise ValueError(f"edges must hold at least two numbers, got {_checks.brief(edges)}")
+        object.__setattr__(self, "edges", checked)
+        object.__setattr__(self, "of", of)
+
+
+class HistogramByTime(Histogram):
+    """Its edges may have a row for each time."""
+
+    def __init__(self, edges: ArrayLike, of: Observable | None = None) -> None:
+        object.__setattr__(self, "edges", np.array(edges, float))
+        object.__setattr__(self, "of", of)
+
+
+def level_edges(z: Floats, times: Floats, bins: int | None, mirror: bool, scale: float) -> Floats:
+    """Edges around all finite levels. They are rounded no finer than a number of size `scale`."""
+
+    def differ(low: Floats, high: Floats) -> Mask:
+        return high - low > 1e-11 * np.maximum(np.maximum(np.abs(low), np.abs(high)), scale)
+
+    finite = np.isfinite(z)
+    lows = z.min((1, 2), where=finite, initial=1e300)
+    highs = z.max((1, 2), where=finite, initial=-1e300)
+    spans = np.where(
+        differ(lows, highs), [np.where(mirror & (2 * lows < highs), 0, lows), highs], 0
+    ).T
+    low, high = (0 if mirror else lows.min(), highs.max()) if finite.any() else (0, 0)
+    if not differ(np.array(low), np.array(high)):
+        margin = max(0.5, 1e-9 * abs(high))
+        low, high = 0 if mirror else low - margin, high + margin
+    if bins is None:
+        return resolving_edges((low, high), spans, _BINS)
+    shares = np.diff(spans)[:, 0] / (high - low)
+    for t in times[(shares > 0) & (shares < min(4 / bins, 1 / 16))][:1]:
+        warn(
+            f"at t = {t:g} the levels span fewer than four of these bins, which flattens their "
+            "density: leave bins to its default, which resolves every time"
+        )
+    return np.linspace(low, high, bins + 1)
+
+
+def resolving_edges(span: tuple[float, float], spans: Floats, bins: int) -> Floats:
+    """Equal bins over `span`, except at times whose own span is under a quarter of it.
+
+    `spans` has shape (times, 2). Times of like width share their bins, so that there are few
+    distinct rows of edges. If there is just one, the result is that row alone.
+    """
+    widths, whole = np.diff(spans)[:, 0], span[1] - span[0]
+    octaves = np.floor(np.log2(whole / np.where(widths > 0, widths, whole)))
+    ends = np.tile(np.array(span, float), (len(spans), 1))
+    for octave in np.unique(octaves[octaves >= 2]):
+        alike = octaves == octave
+        ends[alike] = spans[alike].min(), spans[alike].max()
+    low, high = ends[0] if (ends == ends[0]).all() else ends.T
+    return np.linspace(low, high, bins + 1, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class HistogramTally:
+    """Σ k and Σ k² over the samples, for the number k that one puts in a bin; shape (times, bins).
+
+    Levels repel, so k is not Poissonian, and the error needs its own variance.
+    """
+
+    count: int
+    edges: Floats  # one row, or one for each time
+    total: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, values: Floats, edges: Floats) -> "HistogramTally":
+        """From values of shape (times, samples, values per sample)."""
+        slots = edges.shape[-1] + 1  # the first and the last catch what lies outside
+        total, squares = np.zeros((2, len(values), slots))
+        for i, own in enumerate(np.broadcast_to(edges, (len(values), slots - 1))):
+            for block in blocks(values[i]):
+                slot = np.searchsorted(own, block, side="right") - (block == own[-1])
+                cells, k = np.unique(
+                    slot + slots * np.arange(len(block))[:, None], return_counts=True
+                )
+                total[i] += np.bincount(cells % slots, k, slots)
+                squares[i] += np.bincount(cells % slots, k**2, slots)
+        return cls(values.shape[1], edges, total[:, 1:-1], squares[:, 1:-1])
+
+    def __add__(self, other: "HistogramTally") -> "HistogramTally":
+        sums = self.total + other.total, self.squares + other.squares
+        return HistogramTally(self.count + other.count, self.edges, *sums)
+
+    def at(self, time: int) -> "HistogramTally":
+        edges = self.edges if self.edges.ndim == 1 else self.edges[time]
+        return HistogramTally(self.count, edges, self.total[[time]], self.squares[[time]])
+
+    def estimate(self) -> Density:
+        mean, widths = self.total / self.count, np.diff(self.edges)
+        with np.errstate(invalid="ignore"):  # one sample has no error
+            error = np.sqrt((self.squares / self.count - mean**2) / (self.count - 1))
+        edges, density, error = self.edges, mean / widths, error / widths
+        if edges.ndim == 2:
+            edges = np.unique(edges)
+            rows = zip(self.edges, density, error, strict=True)
+            density, error = np.stack([_cut_at(edges, *row) for row in rows], axis=1)
+        return Density(edges[:-1] + np.diff(edges) / 2, density, error, edges)
+
+
+def _cut_at(edges: Floats, own: Floats, density: Floats, error: Floats) -> Floats:
+    """One time's density and error on finer edges. A part of a bin has the whole bin's density.
+
+    Its error gains what the density may change within the bin, as its neighbours show.
+    """
+    steps = np.abs(np.diff(density, prepend=density[0], append=density[-1]))
+    rows = np.pad([density, error, np.maximum(steps[1:], steps[:-1])], [(0, 0), (1, 1)])
+    index = np.searchsorted(own, edges[:-1], side="right")
+    density, error, change = rows[:, index]
+    share = np.diff(edges) / np.diff(own, prepend=-np.inf, append=np.inf)[index]
+    return np.array([density, np.hypot(error, change * (1 - share) / 2)])
+
+
+def blocks(z: Floats) -> list[Floats]:
+    return np.array_split(z, max(1, min(len(z), 1 + z.size // _BLOCK)))

@@ -1,0 +1,122 @@
+"""Decides whether a sampled mean lies within 4.5 standard errors of the truth.
+
+docs/errors.md explains the rules, and benchmarks/reliability.py measures how well they work.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpsolve._types import Floats, Mask
+from fpsolve.results.estimates import Moments, warn
+from fpsolve.results.spectra import COARSENING
+from fpsolve.results.tallies import MomentTally, ObservableTally
+
+# The least counts of samples that must carry a mean and its variance: m2³/m3² and m2²/m4. For an
+# event that is seen k times, both are k. The first is also samples/skewness².
+_FEWEST = {"mean": 40, "variance": 15}
+_ROUNDING = 1e-14  # values whose relative spread is below this are all the same
+
+_TOLERATED_BIAS = 1.8  # in standard errors, with the margins in `_bias`
+_SIGNIFICANT = 3  # errors of the twins' mean shift
+# The rest are in standard deviations, for the default steps.
+_CANCELLED_BIAS = 0.002  # may be left where two errors of the twins cancel by chance
+_SIZES, _CALIBRATED_BIAS = (32, 200), (0.012, 0.04)  # the largest in S_α and Σz², at these N
+_SMOOTH = 0.1  # a smooth observable's shifts scatter by less
+_CROWDED = 8  # among more levels, mirror images included, smooth observables have a bias ∝ h^(3/2)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What the rules need to know of a Langevin run."""
+
+    n: int
+    images: int  # of each level
+    refine: int
+
+
+def judged(
+    name: str, tally: ObservableTally, times: Floats, steps: Steps | None, advice: str = ""
+) -> Moments:
+    """The tally's moments with their flags. Each cause of a flag gets one warning."""
+    found, reliable = tally.values.estimate(), np.ones(len(times), bool)
+    with np.errstate(all="ignore"):
+        doubts = list(_doubts(name, tally, found, times, steps, advice))
+    for doubtful, cause in doubts:
+        if len(new := np.flatnonzero(doubtful & reliable)):
+            more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
+            warn(f"⟨{name}⟩ is not reliable at t = {times[new[0]]:g}{more}: {cause}")
+        reliable &= ~doubtful
+    return replace(found, reliable=reliable)
+
+
+def warn_of_biased_bins(samples: int, steps: Steps | None) -> None:
+    """A bin holds a small share of the bias that a smooth observable sums up."""
+    if steps and (bias := _CANCELLED_BIAS * np.sqrt(samples) / steps.refine) > _TOLERATED_BIAS:
+        warn(f"the step bias of this density may exceed its errors: {_shorter_steps(steps, bias)}")
+
+
+def _doubts(
+    name: str,
+    tally: ObservableTally,
+    found: Moments,
+    times: Floats,
+    steps: Steps | None,
+    advice: str,
+) -> Iterator[tuple[Mask, str]]:
+    """Where the mean may be wrong, and why, from the gravest cause down."""
+    values, cure = tally.values, f"use more samples{advice}"
+    varies = values.m2 > _ROUNDING**2 * values.count * values.mean**2
+    counts = {"mean": values.m2**3 / values.m3**2, "variance": values.m2**2 / values.m4}
+    for moment, count in counts.items():
+        if (few := varies & (count < _FEWEST[moment])).any():
+            share = f"about {count[few][0]:.0f} of {values.count} samples"
+            yield few, f"the {moment} of {name} rests on {share}; {cure}"
+    # At t = 0 nothing random has happened yet.
+    if (flat := ~(varies & (found.mean_error > 0)) & (times > 0)).any():
+        yield (
+            flat,
+            f"every sample of {name} is {found.mean[flat][0]:.6g}, so unless it is constant, rare "
+            f"samples or rounding hide its spread; {cure}",
+        )
+    if steps:
+        bias = np.where(varies & (times > 0), _bias(tally, steps) * np.sqrt(values.count), 0)
+        if (biased := ~(bias <= _TOLERATED_BIAS)).any():
+            worst = np.nan_to_num(bias[biased], nan=1e3, posinf=1e3).max()
+            size = f"its step bias may be {worst:.1f} times its error"
+            yield biased, f"{size}; {_shorter_steps(steps, worst)}"
+
+
+def _shorter_steps(steps: Steps, bias: float) -> str:
+    return f"run it with refine={steps.refine * int(np.ceil(bias))} (--refine)"
+
+
+def _bias(tally: ObservableTally, steps: Steps) -> Floats:
+    """The step bias in standard deviations, plus its error and what the twins could miss."""
+    calibrated = np.interp(steps.n, _SIZES, _CALIBRATED_BIAS) / steps.refine
+    margin = _CANCELLED_BIAS / steps.refine
+    if tally.shifts is None:
+        return np.full(len(tally.values.mean), calibrated + margin)
+    shift, scatter = _relative_shifts(tally.shifts, tally.values)
+    noise = scatter / np.sqrt(tally.shifts.count)
+    # Weak order 1, but less where the shifts scatter as widely as f itself, which probes the walls.
+    most = (shift + noise) / (COARSENING - 1) * (1 + scatter**2)
+    crowded = steps.n * steps.images > _CROWDED
+    least = (shift - _SIGNIFICANT * noise) / (COARSENING ** (1.5 if crowded else 1) - 1)
+    # Where the calibration applies, it stands unless the twins refute it.
+    applies = tally.is_entropy | (crowded & (scatter < _SMOOTH))
+    return np.where(applies, np.clip(calibrated, least, most), most) + margin
+
+
+def _relative_shifts(shifts: MomentTally, values: MomentTally) -> Floats:
+    """Their mean's size and their spread, in standard deviations of the values.
+
+    Twins skip a time that is only a step or two from the next, which then stands in for it.
+    """
+    deviation = np.sqrt(values.m2 / values.count) * (values.unit / shifts.unit)
+    relative = np.array([np.abs(shifts.mean), np.sqrt(shifts.m2 / shifts.count)]) / deviation
+    relative[:, shifts.size == 0] = 0
+    index = np.arange(last := len(deviation))
+    measured = np.where((shifts.size > 0) & (deviation > 0), index, last - 1)
+    return relative[:, np.minimum.accumulate(measured[::-1])[::-1]]
