@@ -10,7 +10,7 @@ import fpsolve as fp
 
 CLASSES, MEASUREMENTS = ("A", "AI", "D", "BDI"), ("born", "forced")
 PROMISE = 4.5  # errors
-DRAWS = 6e6  # times 1/N², for the observables that only exact draws can judge
+DRAWS = 3e6  # times 1/N², for the observables that only exact draws can judge
 
 
 def log_uniform(rng, low, high):
@@ -21,7 +21,7 @@ def smallest_gap(z):
     return np.diff(z).min(-1)
 
 
-def exact_means(model, t, rng):
+def exact_means(model, t, rng, draws=True):
     """Family, observable, its exact mean, and that value's own error."""
     g, n = (2 if model.symmetry in ("D", "BDI") else 0.5) * model.gamma * t, model.n
     if model.measurement == "born" and n * g < 300:
@@ -39,6 +39,8 @@ def exact_means(model, t, rng):
     if n <= 16:
         alpha = rng.choice([0.5, 1, 2, np.inf])
         yield "S_α", partial(fp.entropy, alpha=alpha), fp.exact.mean_entropy(model, t, alpha), 0
+    if not draws:
+        return
     z = fp.exact.sample(model, t, int(min(DRAWS / n**2, 1e6)), rng.integers(2**32)).z[0]
     edge = np.quantile(z[:1000, -1], 1 - log_uniform(rng, 1e-3, 0.5))
     sampled = [
@@ -79,15 +81,27 @@ def random_request(rng):
             yield family, not found.reliable[-1], miss
 
 
-def honesty(requests=600, seed=2026):
+def random_grid_request(rng):
+    kind = rng.choice(CLASSES), rng.integers(1, 3), rng.choice(MEASUREMENTS)
+    model = fp.Model(*kind, log_uniform(rng, 0.01, 100))
+    t = log_uniform(rng, 0.01, 300) / model.gamma
+    solution = fp.solve_grid(model, t, log_uniform(rng, 1e-6, 1e-2))
+    for family, f, truth, _ in exact_means(model, t, rng, draws=False):
+        found = solution.entropy(**f.keywords) if family == "S_α" else solution.expect(f)
+        miss = abs(found.mean[0] - truth) / found.mean_error[0]
+        yield "grid: S_α, heavy tails", not found.reliable[0], miss
+
+
+def honesty(requests=500, grids=150, seed=2026):
     """Table rows for random classes, N ≤ 32, γ, times, samples and steps, kept or streamed."""
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):
         found = [mean for _ in range(requests) for mean in random_request(rng)]
+        found += [mean for _ in range(grids) for mean in random_grid_request(rng)]
     families, flagged, misses = map(np.array, zip(*found, strict=True))
     rows = []
-    for family in [*dict.fromkeys(sorted(families)), "all"]:
-        own = (families == family) | (family == "all")
+    for family in [*dict.fromkeys(sorted(families)), "all sampled"]:
+        own = (families == family) if family in families else ~np.char.startswith(families, "grid")
         trusted = misses[own & ~flagged]
         counts = len(trusted), (trusted > PROMISE).sum()
         spread = f"{trusted.max():.1f}", f"{np.sqrt(np.mean(trusted**2)):.2f}"

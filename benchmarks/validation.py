@@ -1,6 +1,6 @@
 """Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
 
-python benchmarks/validation.py [grid] [langevin] [circuit]
+python benchmarks/validation.py [grid] [langevin] [flags] [circuit]
 """
 
 import sys
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from langevin_accuracy import worst_cases
+from reliability import default_calls, honesty
 from timing import hardware, write_table
 
 import fpsolve as fp
@@ -78,6 +79,14 @@ def langevin():
     )
 
 
+def flags():
+    header = ["observable", "not flagged", "beyond 4.5", "worst", "rms", "flagged", "beyond 4.5"]
+    caption = "Numbers of means, and their misses in units of their errors."
+    write_table("validation.md", "honesty", caption, header, honesty())
+    header = ["γt", "calls", "S₁", "S₂", "S_∞", "ln S₂", "Σz²"]
+    write_table("validation.md", "defaults", "The number flagged.", header, default_calls())
+
+
 def circuit(samples=600):
     rows = []
     for symmetry in CLASSES:
@@ -114,5 +123,5 @@ def circuit(samples=600):
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    for section in sys.argv[1:] or ["grid", "langevin", "circuit"]:
-        {"grid": grid, "langevin": langevin, "circuit": circuit}[section]()
+    for section in sys.argv[1:] or ["grid", "langevin", "flags", "circuit"]:
+        {"grid": grid, "langevin": langevin, "flags": flags, "circuit": circuit}[section]()

@@ -19,6 +19,8 @@ from fpsolve._progress import on_terminal
 
 Function = TypeVar("Function", bound=Callable)
 
+_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
+
 
 def compiled(function: Function, *, cache: bool = True) -> Function:
     if numba.config.DISABLE_JIT:  # the loops count on IEEE's silence, and on integers that wrap
@@ -86,7 +88,8 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        # Numba sees only a function's own file, but its options and `dot` stand in this one.
+        stamp = self._impl.locator.get_source_stamp(), _OWN_SOURCE
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

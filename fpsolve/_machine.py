@@ -14,10 +14,10 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 _PROC = Path("/proc/self")
-# In cgroups v2 and v1: the files with a limit and the usage, and the cache that can be reclaimed.
+# In cgroups v2 and v1: the files with a limit and the usage, and the page cache, which gives way.
 _MEMORY_FILES = [
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    ("memory.max", "memory.current", "{}_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_{}_file"),
 ]
 _QUOTA_FILES = [["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]]
 
@@ -30,12 +30,13 @@ def cores() -> int:
 def available_memory() -> int:
     free = [psutil.virtual_memory().available]
     for group in _control_groups(_PROC):
-        for limit, usage, reclaimable in _MEMORY_FILES:
+        for limit, usage, page_cache in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # no such file, or the word "max"
                 free.append(int((group / limit).read_text()))
                 free[-1] -= int((group / usage).read_text())
                 words = (group / "memory.stat").read_text().split()
-                free[-1] += int(words[words.index(reclaimable) + 1])
+                for state in "inactive", "active":
+                    free[-1] += int(words[words.index(page_cache.format(state)) + 1])
     return max(0, min(free))
 
 

@@ -145,7 +145,7 @@ def test_streamed_runs_take_more_samples(method, from_file, reloaded):
     run = fp.extend(run, samples=900, keep=own if from_file else None)
     stored = fp.extend(stored, samples=900)
     np.testing.assert_allclose(run["top"].mean, stored.z[..., -1].mean(-1), rtol=1e-12)
-    np.testing.assert_allclose(run["ln S_0.5"].var, stored.log_entropy(0.5).var, rtol=1e-10)
+    np.testing.assert_allclose(run["ln S_0.5"].var, stored.log_entropy(0.5).var, 1e-10, 1e-30)
     np.testing.assert_equal(run["rho"].density, stored.level_density([-1, 0, 2]).density)
     assert pickle.loads(pickle.dumps(run)).kept == run.kept
 

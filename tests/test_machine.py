@@ -31,7 +31,7 @@ V2 = {
     "mountinfo": "1 0 0:1 / {}/fs rw shared:4 - cgroup2 cgroup2 rw",
     "fs/job/memory.max": "5000",
     "fs/job/memory.current": "3000",
-    "fs/job/memory.stat": "anon 1\ninactive_file 1000\n",
+    "fs/job/memory.stat": "anon 1\ninactive_file 600\nactive_file 400\n",
     "fs/job/cpu.max": "250000 100000",
     "fs/job/step/memory.max": "max",
     "fs/job/step/cpu.max": "max 100000",

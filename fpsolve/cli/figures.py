@@ -61,6 +61,12 @@ def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., 
 def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
     for t in _a_few(result.times[result.times > 0] if result.times[-1] > 0 else result.times):
         plot.level_density(result, t, ax=ax)
+    curves = [np.array(line.get_data(), float) for line in ax.lines]
+    widths = [np.ptp(x[y > 1e-3 * y.max()]) for x, y in curves if (y > 0).sum() > 1]
+    if widths and max(widths) > 30 * min(widths) > 0:  # on linear axes the first would be a spike
+        peaks = [y.max() for _, y in curves if y.max() > 0]
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(min(widths) / 2)))
+        ax.set(yscale="log", ylim=(min(peaks) / 30, 2 * max(peaks)))
 
 
 def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
