@@ -2,9 +2,12 @@
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+
+import fpsolve as fp
 
 
 class Example:
@@ -18,6 +21,8 @@ class Example:
         parser.add_argument("--scheduler", help="the address of a Dask scheduler")
         self.flags, self.name = parser.parse_args(), Path(sys.argv[0]).stem
         self.flags.out.mkdir(parents=True, exist_ok=True)
+        if self.flags.tiny:  # so few samples are never reliable
+            warnings.simplefilter("ignore", fp.AccuracyWarning)
         self.client, self.runs = None, 0
         if self.flags.scheduler:
             from distributed import Client

@@ -24,7 +24,7 @@ for (mean_ax, typical_ax), measurement in zip(axes.T, ("forced", "born"), strict
         for run, marker in (haar, "o"), (chain, "x"):
             style = {"fmt": marker, "color": f"C{color}", "markersize": 4}
             mean, log = run["S"], run["ln S"]
-            sound = mean.mean_error < 0.18 * mean.mean  # beyond, rare paths carry the mean
+            sound = mean.reliable  # beyond, rare paths carry the mean
             mean_ax.errorbar(times[sound], mean.mean[sound], mean.mean_error[sound], **style)
             typical_ax.errorbar(times, log.mean, log.mean_error, **style)
         exact = fp.exact.mean_entropy(model, times)
