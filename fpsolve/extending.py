@@ -18,8 +18,9 @@ from fpsolve.results import Ensemble
 from fpsolve.results.ensemble import Functions
 from fpsolve.results.kept import Keep, recover_keep
 from fpsolve.results.merging import joined
-from fpsolve.results.spectra import Spectra
+from fpsolve.results.spectra import Batch, Spectra
 from fpsolve.runner import Options, Sampler, run_ensemble
+from fpsolve.runner.chunks import digest
 
 
 @_checks.ignoring_underflow
@@ -60,12 +61,10 @@ def extend(
         )
     if unitary is not None and run.method != "circuit":
         raise ValueError(f"unitary is for circuits, got {run.method} samples")
-    given = {"keep": keep, "unitary": unitary}
-    functions = Functions(run._functions | {k: v for k, v in given.items() if v is not None})
+    functions = Functions(run._functions | ({} if unitary is None else {"unitary": unitary}))
     if run.kept or keep:
-        functions["keep"] = recover_keep(
-            run._kept, functions.get("keep", {}), run.model, run.times[-1]
-        )
+        given = {**functions.get("keep", {}), **(keep or {})}
+        functions["keep"] = recover_keep(run._kept, given, run.model, run.times[-1])
     if not run.kept:
         size = 8 * (len(run.times) + len(later)) * (run.samples + more) * run.model.n
         _checks.fits_in_memory("the extended spectra", 2.5 * size, "ask for fewer samples or times")
@@ -115,9 +114,10 @@ def _continued(run: Ensemble, times: Floats, options: Options) -> Ensemble:
     legs, start = legs_of(run.model, times, settings), run._spectra.at(-1)
     settings["steps"] = sum(map(len, legs))
     sampler, onward = LangevinSampler(run.model, legs[old:]), settings | {"initial": start.z[0]}
-    rest = run_ensemble(
-        sampler, run.model, times[old:], run.samples, run.method, onward, options, start=start
-    )
+    salt = digest(np.append(start.z, run.times))  # noise that no earlier stretch has met
+    batches = [Batch(run.seed, salt, sampler.chunk_size, 0, run.samples)]
+    arguments = run.model, times[old:], run.samples, run.method, onward, options
+    rest = run_ensemble(sampler, *arguments, batches=batches, start=start)
     return replace(run, times=times, settings=settings, _stored=run._spectra.then(rest._spectra))
 
 

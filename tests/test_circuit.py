@@ -329,6 +329,27 @@ def test_the_thermal_start_is_the_papers_state(symmetry):
     np.testing.assert_allclose(FockSpace(space.group, start).rho, rho / np.trace(rho), atol=1e-14)
 
 
+def test_a_forced_outcome_that_is_impossible_leaves_the_others_as_drawn():
+    states = States(Group.of(fp.Model("A", 3)), np.array([[np.inf, 0.3, 0.7]]))
+    states.project(np.array([[-1.0, -1.0, 0.0]]))
+    np.testing.assert_allclose(states.spectra(), [[-np.inf, 0.7, np.inf]])
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "message"),
+    [
+        (fp.Model("A", 1025), {"times": 1}, "at most 1024 "),
+        (fp.Model("D", 513), {"times": 1}, "at most 512 "),
+        (fp.Model("A", 1, gamma=1e-9), {"times": 2e12}, "too many"),
+        (fp.Model("A", 1), {"times": 2e9}, "too many"),
+        (fp.Model("A", 1), {"times": 1, "initial": [2e9]}, "within ±1e\\+09"),
+    ],
+)
+def test_requests_past_a_limit_are_refused(model, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        fp.simulate_circuit(model, dt=1, **arguments)
+
+
 def test_workers_do_not_change_the_result():
     runs = [fp.simulate_circuit(fp.Model("D", 3), 5, 600, 1, dt=1, workers=k).z for k in (1, 3)]
     assert np.array_equal(*runs)

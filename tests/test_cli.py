@@ -7,7 +7,8 @@ import typer
 
 from fpsolve.cli import app, main
 from fpsolve.cli.options import parse_times
-from fpsolve.cli.tables import with_error
+from fpsolve.cli.tables import print_table, with_error
+from fpsolve.compare.checks import Value
 from fpsolve.symbolic import CLASSES, X
 
 
@@ -153,6 +154,22 @@ def test_show_repeats_what_a_command_saved(capsys, tmp_path, command):
     assert table in capsys.readouterr().out
     assert (tmp_path / "first.csv").read_bytes() == (tmp_path / "second.csv").read_bytes()
     assert (tmp_path / "run.png").exists()
+
+
+def test_a_table_prints_every_row(capsys):
+    print_table(["t", "value"], [["1", "2"], ["30", "4"]])
+    assert capsys.readouterr().out == "t   value\n--  -----\n1   2\n30  4\n"
+
+
+def test_compare_judges_only_sound_values():
+    assert Value(1, 0.09, 200).usable and Value(0, 5).usable
+    assert not any(
+        v.usable for v in (Value(1, 0.11, 200), Value(1, 0.01, 199), Value(1, 0.01, 200, 0, False))
+    )
+    assert Value(0, 0.3, 200).matches(Value(2.2, 0.4, 200))
+    assert not Value(0, 0.3, 200).matches(Value(2.3, 0.4, 200))
+    assert Value(0, 0.1).matches(Value(0.54, 0.1, 200))
+    assert not Value(0, 0.1).matches(Value(0.56, 0.1, 200))
 
 
 def test_ranges_of_times():

@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -81,3 +83,27 @@ def test_errors_of_exponents_and_branch_weights_match_the_scatter_between_runs()
     assert found[0].weight_error ** 2 * 200 == pytest.approx(
         found[0].weight * (1 - found[0].weight)
     )
+
+
+def test_moments_follow_their_textbook_formulas():
+    run = fp.exact.sample(fp.Model("A", 1), 1, n := 300, seed=1)
+    found, x = run.expect(lambda z: 1e100 * z[..., 0]), run.z[0, :, 0]
+    var = x.var(ddof=1)
+    var_error = np.sqrt(((x - x.mean()) ** 2).var() / n + 2 * var**2 / n / (n - 1))
+    expected = [1e100 * x.mean(), 1e200 * var, 1e100 * np.sqrt(var / n), 1e200 * var_error]
+    np.testing.assert_allclose(np.ravel(astuple(found)[:4]), expected, rtol=1e-12)
+
+
+def test_exponents_are_measured_from_the_start():
+    model = fp.Model("D", 2)
+    for run, start in [
+        (fp.exact.sample(model, 5, 50, seed=1), 0),
+        (fp.solve_langevin(model, 5, 50, seed=1, initial=[-7, 3]), [3, 7]),
+    ]:
+        np.testing.assert_allclose(run.lyapunov().mean, (run.z[0].mean(0) - start) / 5)
+
+
+@pytest.mark.parametrize("keep", [{}, [fp.entropy], {1: fp.entropy}])
+def test_keep_must_name_its_observables(keep):
+    with pytest.raises(TypeError, match="keep must map names"):
+        fp.exact.sample(fp.Model("A", 1), 1, 5, keep=keep)

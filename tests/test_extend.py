@@ -75,6 +75,29 @@ def test_langevin_paths_go_on(reloaded):
     assert fp.merge(run, fp.solve_langevin(MODEL, run.times, 10, seed=2)).samples == 10_010
 
 
+@unjudged
+def test_extending_in_small_steps_hides_no_bias():
+    def gap(z):
+        return np.diff(z).min(-1)
+
+    model, times = fp.Model("A", 16, "forced"), np.linspace(0.025, 0.05, 101)
+    run = fp.solve_langevin(model, times[0], 10_000, 1)
+    for t in times[1:21]:
+        run = fp.extend(run, t)
+    # So early the spectrum only stretches, like √t.
+    truth = fp.exact.sample(model, times[0], 20_000, 2).expect(gap).mean * np.sqrt(
+        run.times / times[0]
+    )
+    found = run.expect(gap)
+    assert (deviations(found, truth) > 4.5).sum() > 3
+    assert not (found.reliable & (deviations(found, truth) > 4.5)).any()
+
+
+def test_runs_that_end_at_time_zero_go_on_with_noise_of_their_own():
+    run = fp.merge(*(fp.solve_langevin(MODEL, 0, 100, seed) for seed in (1, 2)))
+    assert len(np.unique(fp.extend(run, 1, 300).z[-1], axis=0)) == 300
+
+
 def test_the_steps_of_an_extended_run_are_recorded():
     first = fp.solve_langevin(MODEL, 0.5, 1, seed=1)
     run = fp.extend(first, 100)
@@ -211,6 +234,13 @@ def test_what_a_run_lacks_is_named(run, arguments, message):
         fp.extend(SAMPLERS["langevin"](5, 1, **run), **arguments)
 
 
+def test_memory_for_the_old_and_the_new_samples_is_checked_first(monkeypatch):
+    run = fp.solve_langevin(MODEL, [0, 1e-9], 100_000, seed=1)
+    monkeypatch.setattr("fpsolve._checks.available_memory", lambda: 1.9e7)
+    with pytest.raises(ValueError, match=r"the extended spectra would need about 0\.0198 GB"):
+        fp.extend(run, 1, 110_000)
+
+
 def test_exact_draws_do_not_go_on_in_time():
     with pytest.raises(ValueError, match="form no paths"):
         fp.extend(run := SAMPLERS["exact"](5, 1), 3)
@@ -227,6 +257,8 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
         "extend 3.npz --time 2:5.2:3 --samples 150 --out 3.npz --table 3.csv",
         "langevin --time 0.01,9 --stream --alpha 3 --samples 100 --out 4.npz",
         "extend 4.npz --samples 1e3",
+        "exact --stream --alpha 0.33333333 --samples 100 --out 6.npz",
+        "extend 6.npz --alpha 0.33333333 --samples 200",
         "grid --out 5.npz",
     ]:
         assert main(command.split()) == 0

@@ -65,6 +65,17 @@ def test_files_of_format_1_open():
     )
 
 
+def test_files_of_format_2_open():
+    run = fp.load(DATA / "format2-ensemble.npz")
+    assert (run.seeds, run.times.tolist(), run.z.shape) == ((1, 2), [1, 2], (2, 120, 2))
+    assert run._spectra.twins.shape == (2, 16, 2) and run.settings["extended_at"] == [1]
+    assert [batch.count for batch in run._batches] == [60, 60] and run.entropy().reliable.all()
+    streamed = fp.load(DATA / "format2-streamed.npz")
+    rho = streamed["level density"]
+    np.testing.assert_allclose(rho.density @ np.diff(rho.edges), 2)
+    assert fp.extend(streamed, samples=600)._tallies["S_2"].shifts.count == 40
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     (path := tmp_path / "run.npz").write_text("old")
 

@@ -7,7 +7,7 @@ from scipy.integrate import simpson
 from scipy.stats import norm
 
 import fpsolve as fp
-from fpsolve.compare.reference import identities, identity_time, true_error
+from fpsolve.compare.reference import closed_form_rule, identities, identity_time, true_error
 from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf, unjudged
 
 
@@ -227,3 +227,23 @@ def test_the_error_covers_a_window_narrower_than_the_lattice():
     for edge in np.linspace(1, 1.02, 5):
         found = solution.expect(lambda z, edge=edge: abs(z[..., 0] - edge) < 0.001)
         assert abs(found.mean - 0.002 * norm.pdf(edge)) < found.mean_error < 0.02
+
+
+@pytest.mark.parametrize("symmetry", ["A", "D"])
+def test_variances_are_right_within_their_errors(symmetry, measurement):
+    model = fp.Model(symmetry, 2, measurement)
+    solution, (z, weights) = fp.solve_grid(model, 0.5, 1e-4), closed_form_rule(model, 0.5)
+    for found, f in (
+        (solution.entropy(), fp.entropy),
+        (solution.expect(sum_of_squares), sum_of_squares),
+    ):
+        var = weights @ (f(z) - weights @ f(z)) ** 2
+        assert abs(found.var - var) < found.var_error < 2e-3 * var
+
+
+@unjudged
+@pytest.mark.parametrize("t", [0.5, 3, 8])
+def test_the_errors_cover_moments_that_the_tails_carry(t):
+    found = fp.solve_grid(fp.Model("A", 1, "forced"), t).expect(lambda z: np.exp(2 * z[..., 0]))
+    assert abs(found.mean - np.exp(2 * t)) < found.mean_error and found.reliable == (t < 1)
+    assert abs(found.var - (np.exp(8 * t) - np.exp(4 * t))) < found.var_error or t > 5

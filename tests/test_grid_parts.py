@@ -1,6 +1,7 @@
 """The grid's compiled loops and rules against plain NumPy and SciPy."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from fpsolve.grid.krylov import evolve
 from fpsolve.grid.patch import Patch, Scheme, Window
 from fpsolve.grid.settings import Settings
 from fpsolve.grid.start import _gaussian_ensemble
+from fpsolve.grid.stencils import gregory
 from helpers import true_pdf
 
 
@@ -129,3 +131,11 @@ def test_the_start_is_right_to_first_order_in_time(symmetry, measurement):
         difference = patch.values - true_pdf(model, patch.z, s / model.kappa)
         errors.append(np.abs(difference).sum() * patch.spacing**2)
     assert errors[1] < max(errors[0] / 3.7, 1e-9)
+
+
+@pytest.mark.parametrize("power", range(4))
+def test_gregorys_weights_integrate_from_a_wall(power):
+    x = 0.05 * (k := np.arange(1500))
+    assert 0.05 * gregory(k) @ (x**power * np.exp(-x)) == pytest.approx(
+        math.factorial(power), rel=1e-7
+    )

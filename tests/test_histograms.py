@@ -5,7 +5,7 @@ import pytest
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.results.histograms import HistogramTally, resolving_edges
+from fpsolve.results.histograms import HistogramTally, _cut_at, resolving_edges
 from helpers import unjudged
 
 TIMES = [0.01, 1, 100]
@@ -45,25 +45,43 @@ def test_times_of_like_width_share_sixty_equal_bins():
     run = fp.solve_langevin(fp.Model("A", 3), [0, 1, 2], 500, seed=1)
     np.testing.assert_equal(vars(run.level_density()), vars(run.level_density(60)))
     assert run.level_density().edges[[0, -1]].tolist() == [run.z.min(), run.z.max()]
-    spans = np.array([[0, 0], [3, 4], [2, 3.5], [0, 2.4], [0, 2.6], [0, 10]])
-    ends = [[0, 10], [3, 4], [0, 3.5], [0, 3.5], [0, 10], [0, 10]]
-    assert resolving_edges((0, 10), spans, 1).tolist() == ends
+
+
+@pytest.mark.parametrize("last", [2, 5, 1e4])
+def test_finer_bins_hold_every_level_and_stay_equal_while_they_are_few(symmetry, last):
+    run = fp.solve_langevin(
+        fp.Model(symmetry, 3), np.linspace(0, last, 21), 300, 1, initial=[1, 2, 2]
+    )
+    rho = run.level_density()
+    np.testing.assert_allclose(rho.density @ np.diff(rho.edges), 3)
+    assert np.allclose(rho.density.sum(-1) * (rho.x[1] - rho.x[0]), 3) == (last < 100)
+    assert 120 < len(rho.x) <= 32 * 60 or last == 2
+
+
+def test_bins_are_halved_around_each_narrow_time():
+    spans = np.array([[0, 0], [0, 15.9], [3, 3.9], [14.5, 16], [0, 3.1], [0, 2.9], [1, 1 + 1e-14]])
+    edges = resolving_edges((0, 16), spans, 8)
+    assert edges[:-1, [0, -1]].tolist() == [[0, 16], [0, 16], [2.5, 4.5], [14, 16], [0, 16], [0, 4]]
+    assert np.diff(edges[-1]) == pytest.approx(2.0**-31)
 
 
 def test_a_part_of_a_bin_has_its_density_and_a_wider_error():
-    edges = np.array([[0.0, 4, 8], [0, 1, 2]])
-    values = np.array([[1, 5, 6, 7], [0.5, 0.5, 1.5, 9]])[..., None]
+    edges = np.array([[0.0, 400, 800], [0, 1, 2]])
+    values = np.array([[1, 500, 600, 700], [0.5, 0.5, 1.5, 9]])[..., None]
     rho = HistogramTally.of(values, edges).estimate()
-    assert rho.edges.tolist() == [0, 1, 2, 4, 8] and rho.x.tolist() == [0.5, 1.5, 3, 6]
-    assert rho.density.tolist() == [[1 / 16, 1 / 16, 1 / 16, 3 / 16], [0.5, 0.25, 0, 0]]
-    np.testing.assert_allclose(rho.error[0], np.hypot(1 / 16, np.array([0.75, 0.75, 0.5, 0]) / 16))
+    assert rho.edges.tolist() == [0, 1, 2, 400, 800] and rho.x.tolist() == [0.5, 1.5, 201, 600]
+    np.testing.assert_allclose(rho.density, [np.array([1, 1, 1, 3]) / 1600, [0.5, 0.25, 0, 0]])
+    np.testing.assert_allclose(rho.error[0], np.hypot(1, [0.9975, 0.9975, 0.005, 0]) / 1600)
     np.testing.assert_allclose(rho.error[1], [np.sqrt(1 / 12), 0.25, 0, 0])
+    error = _cut_at(np.arange(0, 4.5, 0.5), np.arange(5.0), np.array([1, 3, 4, 8]), np.zeros(4))[1]
+    assert (4 * error[::2]).tolist() == [2, 2, 4, 4]
 
 
 def test_a_users_bins_that_miss_a_time_get_a_warning():
     solve = lambda **options: fp.solve_langevin(fp.Model("D", 3), TIMES, 100, 1, **options)  # noqa: E731
     with pytest.warns(fp.AccuracyWarning, match="t = 0.01 the levels span fewer than four"):
         assert solve().level_density(100).density.shape == (3, 100)
+    fp.solve_langevin(fp.Model("D", 3), [0.3, 1], 100, 1).level_density(5)
     with pytest.warns(fp.AccuracyWarning, match="t = 100 every value of rho lies outside"):
         solve(keep={"rho": fp.Histogram([0, 1])})["rho"]
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import fpsolve as fp
-from fpsolve.compare.reference import identities, identity_time
+from fpsolve.compare.reference import closed_form_rule, identities, identity_time
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import Leg, plan_steps
 from fpsolve.runner import Options, run_ensemble
@@ -89,6 +89,9 @@ def test_step_bias_finds_a_known_bias(monkeypatch):
     assert deviations(found, 92 / 9) > 10 * SIGMAS
     assert deviations(found, 92 / 9 + bias.mean) < SIGMAS
     assert bias.mean_error < found.mean_error
+    z, weights = closed_form_rule(run.model, 2)
+    miss = found.var - weights @ (sum_of_squares(z) - 92 / 9) ** 2
+    assert abs(miss - bias.var) < SIGMAS * found.var_error < abs(miss)
 
 
 @pytest.mark.parametrize("dt", [None, 0.003])
@@ -160,7 +163,7 @@ def test_extreme_starts_stay_finite(symmetry, measurement, start):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("times", v) for v in (-1, [2, 1], [1, 1], [], [[1]], np.nan, np.inf, "1", None, 1e200)]
+    [("times", v) for v in (-1, [2, 1], [1, 1], [], [[1]], np.nan, np.inf, "1", None, 1e200, 1e-70)]
     + [("samples", v) for v in (0, 2.5, np.nan)]
     + [("initial", v) for v in (0, [1, 2, 3], np.zeros((3, 2)), [np.nan, 1], [np.inf, 1])]
     + [("seed", -1), ("seed", 0.5), ("dt", 0), ("dt", 1e-30), ("refine", 0), ("workers", 0)]

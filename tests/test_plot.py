@@ -29,6 +29,27 @@ def test_curves_hold_the_results_and_the_theory():
     np.testing.assert_equal(fp.plot.paths(run, 2).lines[7].get_ydata(), run.z[:, 1, 2])
 
 
+def test_a_band_spans_one_error_to_each_side():
+    run = fp.solve_langevin(MODEL, [1, 2], 500, seed=1)
+    found = run.entropy()
+    for draw, y, error in (
+        (fp.plot.entropy, found.mean, found.mean_error),
+        (fp.plot.entropy_variance, found.var, found.var_error),
+    ):
+        corners = draw(run).collections[0].get_paths()[0].vertices
+        assert set(corners[:, 1]) == {*(y - error), *(y + error)}
+
+
+def test_defaults_axes_and_laws_that_do_not_apply():
+    run = fp.solve_langevin(MODEL, TIMES, 2000, seed=1)
+    ax = fp.plot.entropy(run, theory=False)
+    assert [line.get_ydata().tolist() for line in ax.lines] == [run.entropy(2).mean.tolist()]
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert fp.plot.entropy_variance(run).lines[1].get_xdata().tolist() == [1, 40]
+    circuit = fp.simulate_circuit(MODEL, [1, 2, 3], 500, 1, protocol="projective", rate=0.4)
+    assert len((ax := fp.plot.entropy(circuit)).lines) == 1 and ax.get_xscale() == "linear"
+
+
 def test_streamed_runs_plot_what_they_kept():
     keep = {"S_2": fp.entropy, "levels": fp.Histogram(np.linspace(-5, 5, 11))}
     run = fp.solve_langevin(MODEL, TIMES, 2000, seed=1, keep=keep)

@@ -123,6 +123,13 @@ def test_one_pure_sample_proves_the_mean_of_the_logarithm():
     assert run.log_entropy().reliable.all() and (run.log_entropy().mean[1:] == -np.inf).all()
 
 
+def test_the_mean_logarithm_of_a_projective_circuit_is_never_finite():
+    run = fp.simulate_circuit(MODEL, [0, 1], 500, 1, protocol="projective", rate=0.05)
+    with pytest.warns(fp.AccuracyWarning, match="t = 1: projections can make a state pure"):
+        found = run.log_entropy()
+    assert np.isfinite(found.mean).all() and found.reliable.tolist() == [True, False]
+
+
 def test_each_cause_warns_once_for_all_its_times():
     run = fp.solve_langevin(MODEL, [2, 100, 200, 300], 100_000, seed=1)
     with pytest.warns(fp.AccuracyWarning) as caught:
@@ -176,6 +183,22 @@ def test_the_limit_where_the_twins_show_nothing(case, most_samples):
     assert not judge(0, 0, samples=int(1.05 * most_samples), **case)
 
 
+@unjudged
+def test_a_time_that_the_twins_skip_is_judged_by_the_next():
+    values, paired = np.resize([5.0, 7.0], (5, 10_000)), np.arange(624)
+    shifts = np.array([0, 1e-3, 0, 0.1, 0])[:, None]
+    tally = ObservableTally.of(values, values[:, paired] + shifts, paired, False)
+    found = reliability.flags(tally, np.ones(5), reliability.Steps(3, 1, 1))
+    assert found.tolist() == [True, True, False, False, True]
+
+
+@unjudged
+@pytest.mark.parametrize(("spread", "reliable"), [(3e-15, False), (3e-14, True)])
+def test_a_spread_of_rounding_errors_is_no_spread(spread, reliable):
+    run = fp.exact.sample(fp.Model("A", 1, "forced"), 1, 1000, seed=1)
+    assert run.expect(lambda z: 1 + spread * z[..., 0]).reliable == reliable
+
+
 def test_twins_are_the_same_paths_in_four_times_longer_steps():
     times, leg = np.array([2.0]), Leg(np.full(5, 0.1), np.full(5, 8))
     sample = partial(run_ensemble, model=MODEL, times=times, samples=200, method="", settings={})
@@ -226,6 +249,8 @@ def test_flags_show_in_tables_files_and_figures(stream, tmp_path, monkeypatch, c
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()))
     assert [row["reliable"] for row in rows[:4]] == ["True", "False", "True", "True"]
     assert "not reliable" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    with np.load("run.npz") as plain:
+        assert not stream or plain["kept0_reliable"].tolist() == [1, 0]
     fp.load("run.npz").save_table("b.json")
     rows = json.loads((tmp_path / "b.json").read_text())["rows"]
     assert rows[0]["reliable"] is True and rows[1]["reliable"] is False

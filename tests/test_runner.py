@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 import tracemalloc
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -77,6 +78,22 @@ def test_merging(sample):
     assert_same_statistics(fp.merge(*(sample(seed=seed, keep=KEEP) for seed in (1, 2))), merged)
     with pytest.raises(ValueError, match="seed 2 is shared"):
         fp.merge(merged, parts[1])
+
+
+def test_merged_runs_keep_the_start_of_each_sample():
+    starts = np.sort(np.random.default_rng(1).normal(size=(2, 3, 4)))
+    merged = fp.merge(*(fp.solve_langevin(MODEL, [0, 1], 3, i, initial=starts[i]) for i in (0, 1)))
+    assert np.array_equal(merged.settings["initial"], merged.z[0]) and "seed 0 and 1 more" in repr(
+        merged
+    )
+
+
+def test_progress_adds_up_to_the_whole(sample, monkeypatch):
+    amounts = []
+    monkeypatch.setattr(
+        "fpsolve.runner.ensemble.progress_bar", lambda *_: nullcontext(amounts.append)
+    )
+    assert sample(seed=1).samples == pytest.approx(sum(amounts))
 
 
 @pytest.mark.parametrize(
@@ -209,6 +226,12 @@ def test_a_moved_threshold_is_another_observable(t, edges):
     ]
     with pytest.raises(ValueError, match="p: the function gives other values"):
         fp.merge(*runs)
+
+
+def test_a_histogram_of_another_observable_is_another_histogram():
+    keeps = [{"p": fp.Histogram([0, 1], of=f)} for f in (fp.entropy, fp.log_entropy)]
+    with pytest.raises(ValueError, match="p: the function gives other values"):
+        fp.merge(*(fp.exact.sample(MODEL, 1, 5, i, keep=keep) for i, keep in enumerate(keeps)))
 
 
 def test_a_streamed_mean_that_underflows_warns():

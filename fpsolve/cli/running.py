@@ -37,11 +37,8 @@ def run_options(
     if stream:
         edges = _reachable_edges([model], times, [0]) if edges is None else edges
         recorded = Checkpoint(checkpoint).recorded().get("kept", {}) if checkpoint else {}
-        keep = {
-            f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),
-            f"ln S_{alpha:g}": partial(renyi.log_entropy, alpha=alpha),
-            _LEVELS: HistogramByTime(recorded.get(_LEVELS, {}).get("edges", edges)),
-        }
+        histogram = HistogramByTime(recorded.get(_LEVELS, {}).get("edges", edges))
+        keep = entropies(alpha) | {_LEVELS: histogram}
     with cluster(scheduler) as executor:
         yield {
             "samples": count,
@@ -53,10 +50,18 @@ def run_options(
         }
 
 
-def circuit_edges(model: Model, times: list[float], initial: Floats) -> Floats:
-    """A lone site can stray further than the equation's levels, and a circuit may hardly mix."""
+def entropies(alpha: float) -> dict[str, Any]:
+    return {
+        f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),
+        f"ln S_{alpha:g}": partial(renyi.log_entropy, alpha=alpha),
+    }
+
+
+def circuit_edges(model: Model, times: list[float], initial: Floats, haar: bool) -> Floats:
+    """A lattice may hardly mix, and a lone site can stray further than the equation's levels."""
+    models = [model] if haar else [model, replace(model, n=1)]
     finite = model._fold(initial[np.isfinite(initial)])
-    return _reachable_edges([model, replace(model, n=1)], times, finite if len(finite) else [0])
+    return _reachable_edges(models, times, finite if len(finite) else [0])
 
 
 def _reachable_edges(models: list[Model], times: list[float], initial: ArrayLike) -> Floats:

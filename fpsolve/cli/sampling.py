@@ -106,7 +106,7 @@ def circuit(
     if stream:
         # Projective measurement ignores γ, and spreads the levels no faster than this γ does.
         alike = replace(model, gamma=4 * rate / step) if rate and 0 < rate <= 1 else model
-        edges = circuit_edges(alike, times, levels)
+        edges = circuit_edges(alike, times, levels, haar=lattice is None)
     with run_options(
         model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler, edges
     ) as common:

@@ -1,7 +1,7 @@
 """`fpsolve show`, `fpsolve extend` and `fpsolve merge`, which start from saved results."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -51,7 +51,7 @@ def extend(
     """
     from fpsolve import _checks
     from fpsolve.cli.report import Report
-    from fpsolve.cli.running import cluster
+    from fpsolve.cli.running import cluster, entropies
 
     if time is None and samples is None:
         raise ValueError("extend needs --time or --samples")
@@ -59,11 +59,15 @@ def extend(
     step = run.settings["dt"] if run.method == "circuit" else None
     times = None if time is None else opt.parse_times(time, step)
     total = None if samples is None else _checks.integer("--samples", samples, run.samples)
+    # A name holds only six digits of α.
+    keep = {name: f for name, f in entropies(alpha).items() if name in run}
     with cluster(scheduler) as executor:
-        run = fp.extend(
-            run, times, total, workers=workers, checkpoint=checkpoint, executor=executor
-        )
-        report.deliver(run)
+        options: dict[str, Any] = {
+            "workers": workers,
+            "checkpoint": checkpoint,
+            "executor": executor,
+        }
+        report.deliver(fp.extend(run, times, total, keep=keep, **options))
 
 
 def merge(

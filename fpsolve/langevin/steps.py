@@ -12,6 +12,7 @@ import numpy as np
 
 from fpsolve._types import Floats, Ints
 from fpsolve.model import Model
+from fpsolve.results.spectra import COARSENING
 
 MAX_STEPS = 10**12
 
@@ -52,6 +53,8 @@ def plan_steps(
         with np.errstate(over="ignore"):
             cuts = np.ones_like(spans) if dt is None else np.ceil(spans / model.kappa / dt)
             counts = np.maximum(cuts, 1) * refine
+        if end in lasts[1:] and counts.sum() < COARSENING:  # or its twins could not be coarser
+            counts *= COARSENING
         if (total := total + counts.sum()) > MAX_STEPS:
             raise ValueError(
                 f"dt = {dt} and refine = {refine} ask for more than {MAX_STEPS:.0e} steps up to "

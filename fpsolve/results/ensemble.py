@@ -114,7 +114,10 @@ class Ensemble(Result):
         logs[pure] = 0
         tally = ObservableTally.of(logs, on_twins, self._spectra.paired, is_entropy=True)
         # One pure sample proves the mean, which leaves as little to judge as at t = 0.
-        found = reliability.judged(f"ln S_{alpha:g}", tally, self.times * ~pure, self._steps)
+        times, name = self.times * ~pure, f"ln S_{alpha:g}"
+        may_be_pure = (times > 0) & bool(self.settings.get("rate"))
+        cause = "projections can make a state pure, so it is −inf; read it as a typical value"
+        found = reliability.judged(name, tally, times, self._steps, known=[(may_be_pure, cause)])
         spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
         var, mean_error, var_error = spreads
         mean = np.where(pure, -np.inf, found.mean)
@@ -129,7 +132,7 @@ class Ensemble(Result):
         Args:
             bins: a number of equal bins that span all samples, or the bins' edges. The default
                 is 60 equal bins, except that a time which would fill under a quarter of them
-                gets 60 of its own. The result then holds all times on the edges of all.
+                gets finer ones. The result then holds all times on the edges of all.
             level: count only z[..., level], which gives that ordered level's marginal.
         """
         z = self.z
@@ -220,6 +223,9 @@ class Ensemble(Result):
 
     def _arrays(self) -> archive.Arrays:
         arrays = {key: value for key, value in self.settings.items() if key == "initial"}
+        for i, tally in enumerate(self._tallies.values()):  # for readers without fpsolve
+            if isinstance(tally, ObservableTally):
+                arrays[f"kept{i}_reliable"] = 1 * reliability.flags(tally, self.times, self._steps)
         return arrays | (self._stored.pack() if self._stored else pack_tallies(self._tallies))
 
     @classmethod

@@ -10,6 +10,8 @@ from fpsolve._types import Floats, Mask, Observable
 from fpsolve.results.estimates import Density, warn
 
 _BINS = 60
+_MOST_HALVINGS = 32  # of a bin, before rounding blurs its edges
+_EQUAL_UP_TO = 32  # times as many bins
 _BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
 
 
@@ -63,19 +65,20 @@ def level_edges(z: Floats, times: Floats, bins: int | None, mirror: bool, scale:
 
 
 def resolving_edges(span: tuple[float, float], spans: Floats, bins: int) -> Floats:
-    """Equal bins over `span`, except at times whose own span is under a quarter of it.
+    """Equal bins over `span`. A time whose own span is under a quarter of it gets halved ones.
 
-    `spans` has shape (times, 2). Times of like width share their bins, so that there are few
-    distinct rows of edges. If there is just one, the result is that row alone.
+    `spans` has shape (times, 2), and so the result has a row for each time, if they differ.
     """
-    widths, whole = np.diff(spans)[:, 0], span[1] - span[0]
-    octaves = np.floor(np.log2(whole / np.where(widths > 0, widths, whole)))
-    ends = np.tile(np.array(span, float), (len(spans), 1))
-    for octave in np.unique(octaves[octaves >= 2]):
-        alike = octaves == octave
-        ends[alike] = spans[alike].min(), spans[alike].max()
-    low, high = ends[0] if (ends == ends[0]).all() else ends.T
-    return np.linspace(low, high, bins + 1, axis=-1)
+    (low, high), widths = span, np.diff(spans)[:, 0] / (span[1] - span[0])
+    # The bins that lie across the two ends must fit too.
+    halvings = np.floor(-np.log2(np.where(widths > 0, widths * bins / (bins - 2), 1)))
+    if (halvings < 2).all():
+        return np.linspace(low, high, bins + 1)
+    cells = bins * 2 ** np.where(halvings < 2, 0, np.minimum(halvings, _MOST_HALVINGS))[:, None]
+    middle = (spans.mean(-1, keepdims=True) - low) / (high - low)
+    first = np.clip(np.rint(middle * cells - bins / 2), 0, cells - bins)
+    fractions = (first + np.arange(bins + 1)) / cells
+    return np.where(fractions == 1, high, low + (high - low) * fractions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +122,9 @@ class HistogramTally:
             error = np.sqrt((self.squares / self.count - mean**2) / (self.count - 1))
         edges, density, error = self.edges, mean / widths, error / widths
         if edges.ndim == 2:
-            edges = np.unique(edges)
+            count = round(np.ptp(edges) / widths.min())
+            equal = count <= _EQUAL_UP_TO * widths.shape[1]  # callers may count on that
+            edges = np.linspace(edges.min(), edges.max(), count + 1) if equal else np.unique(edges)
             rows = zip(self.edges, density, error, strict=True)
             density, error = np.stack([_cut_at(edges, *row) for row in rows], axis=1)
         return Density(edges[:-1] + np.diff(edges) / 2, density, error, edges)
@@ -132,7 +137,7 @@ def _cut_at(edges: Floats, own: Floats, density: Floats, error: Floats) -> Float
     """
     steps = np.abs(np.diff(density, prepend=density[0], append=density[-1]))
     rows = np.pad([density, error, np.maximum(steps[1:], steps[:-1])], [(0, 0), (1, 1)])
-    index = np.searchsorted(own, edges[:-1], side="right")
+    index = np.searchsorted(own, (edges[:-1] + edges[1:]) / 2)
     density, error, change = rows[:, index]
     share = np.diff(edges) / np.diff(own, prepend=-np.inf, append=np.inf)[index]
     return np.array([density, np.hypot(error, change * (1 - share) / 2)])

@@ -3,8 +3,9 @@
 docs/errors.md explains the rules, and benchmarks/reliability.py measures how well they work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -36,19 +37,30 @@ class Steps:
     refine: int
 
 
+Doubt = tuple[Mask, str]  # where a mean may be wrong, and why
+
+
 def judged(
-    name: str, tally: ObservableTally, times: Floats, steps: Steps | None, advice: str = ""
+    name: str,
+    tally: ObservableTally,
+    times: Floats,
+    steps: Steps | None,
+    advice: str = "",
+    known: Iterable[Doubt] = (),
 ) -> Moments:
     """The tally's moments with their flags. Each cause of a flag gets one warning."""
-    found, reliable = tally.values.estimate(), np.ones(len(times), bool)
-    with np.errstate(all="ignore"):
-        doubts = list(_doubts(name, tally, found, times, steps, advice))
-    for doubtful, cause in doubts:
+    reliable = np.ones(len(times), bool)
+    for doubtful, cause in [*known, *_doubts(name, tally, times, steps, advice)]:
         if len(new := np.flatnonzero(doubtful & reliable)):
             more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
             warn(f"⟨{name}⟩ is not reliable at t = {times[new[0]]:g}{more}: {cause}")
         reliable &= ~doubtful
-    return replace(found, reliable=reliable)
+    return replace(tally.values.estimate(), reliable=reliable)
+
+
+def flags(tally: ObservableTally, times: Floats, steps: Steps | None) -> Mask:
+    """The same flags, without a warning."""
+    return ~_anywhere(_doubts("", tally, times, steps, ""), times)
 
 
 def warn_of_biased_bins(samples: int, steps: Steps | None) -> None:
@@ -57,35 +69,35 @@ def warn_of_biased_bins(samples: int, steps: Steps | None) -> None:
         warn(f"the step bias of this density may exceed its errors: {_shorter_steps(steps, bias)}")
 
 
+@np.errstate(all="ignore")
 def _doubts(
-    name: str,
-    tally: ObservableTally,
-    found: Moments,
-    times: Floats,
-    steps: Steps | None,
-    advice: str,
-) -> Iterator[tuple[Mask, str]]:
-    """Where the mean may be wrong, and why, from the gravest cause down."""
-    values, cure = tally.values, f"use more samples{advice}"
-    varies = values.m2 > _ROUNDING**2 * values.count * values.mean**2
+    name: str, tally: ObservableTally, times: Floats, steps: Steps | None, advice: str
+) -> list[Doubt]:
+    """From the gravest cause down."""
+    values, cure, doubts = tally.values, f"use more samples{advice}", []
+    found, varies = values.estimate(), values.m2 > _ROUNDING**2 * values.count * values.mean**2
     counts = {"mean": values.m2**3 / values.m3**2, "variance": values.m2**2 / values.m4}
     for moment, count in counts.items():
         if (few := varies & (count < _FEWEST[moment])).any():
             share = f"about {count[few][0]:.0f} of {values.count} samples"
-            yield few, f"the {moment} of {name} rests on {share}; {cure}"
+            doubts.append((few, f"the {moment} of {name} rests on {share}; {cure}"))
     # At t = 0 nothing random has happened yet.
     if (flat := ~(varies & (found.mean_error > 0)) & (times > 0)).any():
-        yield (
-            flat,
-            f"every sample of {name} is {found.mean[flat][0]:.6g}, so unless it is constant, rare "
-            f"samples or rounding hide its spread; {cure}",
-        )
+        seen = f"every sample of {name} is {found.mean[flat][0]:.6g}, so unless it is constant"
+        doubts.append((flat, f"{seen}, rare samples or rounding hide its spread; {cure}"))
     if steps:
-        bias = np.where(varies & (times > 0), _bias(tally, steps) * np.sqrt(values.count), 0)
+        bias = np.where(times > 0, _bias(tally, steps) * np.sqrt(values.count), 0)
+        # Where few samples carry the mean, its bias says nothing of the steps.
+        bias[_anywhere(doubts, times)] = 0
         if (biased := ~(bias <= _TOLERATED_BIAS)).any():
-            worst = np.nan_to_num(bias[biased], nan=1e3, posinf=1e3).max()
+            worst = np.nan_to_num(bias, nan=1e3, posinf=1e3).max()
             size = f"its step bias may be {worst:.1f} times its error"
-            yield biased, f"{size}; {_shorter_steps(steps, worst)}"
+            doubts.append((biased, f"{size}; {_shorter_steps(steps, worst)}"))
+    return doubts
+
+
+def _anywhere(doubts: list[Doubt], times: Floats) -> Mask:
+    return reduce(np.logical_or, (where for where, _ in doubts), np.zeros(len(times), bool))
 
 
 def _shorter_steps(steps: Steps, bias: float) -> str:

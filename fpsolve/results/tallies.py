@@ -113,7 +113,7 @@ def _on_twins(name: str, f: Observable, spectra: Spectra) -> Floats:
         return np.empty((len(spectra.z), 0))
     try:
         return evaluate_at_each_time(name, f, spectra.twins, lenient=True)
-    except (ValueError, IndexError):  # f holds an entry for each sample, and must see them all
+    except Exception:  # f may hold an entry for each sample, and must see them all
         z = spectra.z.copy()
         z[:, spectra.paired] = spectra.twins
         return evaluate_at_each_time(name, f, z, lenient=True)[:, spectra.paired]

@@ -103,7 +103,11 @@ def salt_of(initial: Floats, samples: int) -> int:
 
     So they choose the streams too. A start that many samples share cannot have come from them.
     """
-    starts = np.atleast_2d(initial) + 0.0  # without −0.0
-    if not starts.any() or (samples > 1 and (starts == starts[0]).all()):
-        return 0
-    return int.from_bytes(hashlib.sha256(starts.astype("<f8").tobytes()).digest()[:7])
+    starts = np.atleast_2d(initial)
+    shared = not starts.any() or (samples > 1 and (starts == starts[0]).all())
+    return 0 if shared else digest(starts)
+
+
+def digest(numbers: Floats) -> int:
+    content = (numbers + 0.0).astype("<f8").tobytes()  # without −0.0
+    return int.from_bytes(hashlib.sha256(content).digest()[:7])
