@@ -103,7 +103,8 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
         _, n, lanes = blocks.shape
         z, heights, work = aligned(n, lanes), aligned(n, lanes), aligned(2, n * lanes)
         parts, total, logs = aligned(3, n * lanes), aligned(1, lanes)[0], aligned(1, lanes)[0]
-        drift = parts.reshape(3, n, lanes)
+        drift, flat, flat_heights = parts.reshape(3, n, lanes), z.ravel(), heights.ravel()
+        own_drift = drift[0]  # views are made once, as each costs as much as a short loop
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
         for block in range(len(blocks)):
@@ -113,13 +114,14 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
                 parts.fill(0.0)
                 total.fill(0.0)
                 noise.fill(0.0)
-                add_repulsion(parts, z.ravel(), work, lanes, h)
+                if n > 1:
+                    add_repulsion(parts, flat, work, lanes, h)
                 if born or mirror:
-                    _set_heights(heights.ravel(), z.ravel())
+                    _set_heights(flat_heights, flat)
                 if mirror:
-                    add_mirror_repulsion(parts, z.ravel(), heights.ravel(), lanes, h)
+                    add_mirror_repulsion(parts, flat, flat_heights, lanes, h)
                 if born:
-                    add_feedback(drift[0], total, z, heights, a)
+                    add_feedback(own_drift, total, z, heights, a)
                 for _ in range(draws):
                     add_normals(noise, stream, logs)
                 own, shared = math.sqrt(a * h / draws), math.sqrt(c * h / draws)

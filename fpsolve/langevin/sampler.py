@@ -47,7 +47,7 @@ class LangevinSampler(Sampler):
         return np.flatnonzero(self.twins & _PAIRED[np.arange(first, first + count) % len(_PAIRED)])
 
     def sample(self, start: Spectra, rng: np.random.Generator, advance: Advance) -> Spectra:
-        states = rng.integers(2**64, size=(start.samples, self.words_per_sample), dtype=np.uint64)
+        states = np.asarray(rng.bit_generator.random_raw((start.samples, self.words_per_sample)))
         own, coarse = self._schedules
         z, paired = self._carry(start.z[0], states, own, advance), start.paired
         twins = z.take(paired, 1)  # at the times that they skip
