@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from fpsolve import _files
@@ -103,8 +103,12 @@ class Checkpoint:
             message = f"checkpoint must be a directory, got {str(self.folder)!r}: {error.strerror}"
             raise ValueError(message) from None
         _files.check_writable("checkpoint", self._manifest)
-        with suppress(FileExistsError):  # another process was quicker
+        try:
             archive.write(self._manifest, header, arrays, exclusive=True)
+        except FileExistsError:  # another process was quicker
+            pass
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._manifest)) from None
 
     @contextmanager
     def _read(self, path: Path) -> Iterator[tuple[archive.Header, archive.Arrays]]:
