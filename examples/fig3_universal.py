@@ -18,7 +18,8 @@ for symmetry, ax in zip(("A", "AI", "D", "BDI"), variance_axes[1:], strict=True)
     gamma, per_level = (0.0025, 2) if majorana else (0.04, 1)
     model = fp.Model(symmetry, modes // per_level, gamma=gamma)
     times = np.unique(np.geomspace(10, 1000, 12).round())
-    run = fp.solve_langevin(model, times, samples, keep=keep, **example.options())
+    refine = example.pick(1, 1, 4)  # the full size would resolve the bias of the default steps
+    run = fp.solve_langevin(model, times, samples, refine=refine, keep=keep, **example.options())
     # A smaller circuit leaves the window 1 ≪ γt ≪ N sooner.
     small = fp.Model(symmetry, circuit_modes // per_level, gamma=gamma)
     early = times[times <= example.pick(30, 500 if majorana else 200, 1000)]
