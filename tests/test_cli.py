@@ -108,6 +108,12 @@ def test_bad_input_gets_one_line_and_no_work(capsys, tmp_path, command):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("flags", [[], ["--stream", "--initial", "thermal"]])
+def test_a_huge_circuit_is_refused_before_its_levels_are_made(capsys, flags):
+    assert main(["circuit", "-n", str(10**13), *flags]) == 2
+    assert "n must be at most 1024" in capsys.readouterr().err
+
+
 def test_help_loads_no_numerics():
     script = "import sys, fpsolve.cli as c; c.main(['--help']); sys.exit('numpy' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

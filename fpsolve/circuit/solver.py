@@ -67,10 +67,7 @@ def simulate_circuit(
             To continue a run, use `extend`: its z does not say where its modes are.
     """
     _checks.instance("model", model, Model)
-    group, samples = Group.of(model), _checks.integer("samples", samples)
-    if group.size > MAX_MODES:
-        largest = MAX_MODES * model.n // group.size
-        raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
+    group, samples = supported_group(model), _checks.integer("samples", samples)
     step = 1.0 if dt is None else _checks.positive("dt", dt)
     times, steps = whole_steps(model, model._check_times(times), step)
     measurement = _protocol(model, step, protocol, rate, independent_sites)
@@ -91,6 +88,13 @@ def simulate_circuit(
     run = run_ensemble(sampler, model, times, samples, "circuit", settings, options)
     given = {"unitary": unitary} if callable(unitary) else {}
     return replace(run, _functions=Functions(run._functions | given))
+
+
+def supported_group(model: Model) -> Group:
+    if (group := Group.of(model)).size > MAX_MODES:
+        largest = MAX_MODES * model.n // group.size
+        raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
+    return group
 
 
 def circuit_sampler(run: Ensemble, times: Floats, function: Unitary | None) -> CircuitSampler:

@@ -59,7 +59,7 @@ class Report:
     out: Path | None
     table: Path | None
     plot: Path | None
-    source: Path | None = None  # where the result is saved already
+    already_saved: bool = False  # so that a failed output need not rescue the result
 
     def __post_init__(self) -> None:
         renyi.check_alpha(self.alpha)
@@ -90,7 +90,7 @@ class Report:
             if any(isinstance(m, Moments) and not m.reliable.all() for m in observables.values()):
                 print("* Not reliable: the truth may lie far outside the error.")
         outputs.write("Figure", self.plot, lambda path: self._draw(result, path))
-        outputs.close(None if self.source else result)
+        outputs.close(None if self.already_saved else result)
 
     def _draw(self, result: Result, path: Path) -> None:
         from fpsolve.cli.figures import save_result

@@ -1,7 +1,7 @@
 """`fpsolve show`, `fpsolve extend` and `fpsolve merge`, which start from saved results."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -19,7 +19,7 @@ def show(file: File, alpha: opt.Alpha = 2, table: opt.Table = None, plot: opt.Pl
     from fpsolve import _checks
     from fpsolve.cli.report import Report
 
-    report, result = Report(alpha, None, table, plot, source=file), _load(file, alpha)
+    report, result = Report(alpha, None, table, plot, already_saved=True), _load(file, alpha)
     settings = ", ".join(
         f"{key} = {_checks.brief(value)}" for key, value in result.settings.items()
     )
@@ -62,12 +62,10 @@ def extend(
     # A name holds only six digits of α.
     keep = {name: f for name, f in entropies(alpha).items() if name in run}
     with cluster(scheduler) as executor:
-        options: dict[str, Any] = {
-            "workers": workers,
-            "checkpoint": checkpoint,
-            "executor": executor,
-        }
-        report.deliver(fp.extend(run, times, total, keep=keep, **options))
+        run = fp.extend(
+            run, times, total, keep=keep, workers=workers, checkpoint=checkpoint, executor=executor
+        )
+        report.deliver(run)
 
 
 def merge(

@@ -45,6 +45,7 @@ class Checkpoint:
 
         Returns the `choices` of whichever run came first, as every later one must repeat them.
         """
+        # Looked for first: samples seen after the settings were missed may be a racing run's.
         orphans = self._tallies.exists() or any(self.folder.glob("samples-*.npz"))
         if not self._manifest.exists():
             if orphans:
