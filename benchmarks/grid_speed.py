@@ -13,10 +13,12 @@ from threadpoolctl import threadpool_limits
 from timing import hardware, one_core, report, side_by_side
 
 import fpsolve as fp
-from fpsolve.compare.reference import true_error
+from fpsolve.compare.witnesses import true_error
 from fpsolve.grid.generator import generator
 from fpsolve.grid.integrals import total_mass
-from fpsolve.grid.patch import Patch, Scheme, Window
+from fpsolve.grid.patch import Patch, Window
+from fpsolve.grid.scheme import Scheme
+from fpsolve.model import dynamics_of
 
 np.product = np.prod  # noqa: NPY003, NPY201  (fplanck predates NumPy 2)
 
@@ -107,7 +109,7 @@ def plain(model, cells_per_width, order):
             box.put(window.flat(patch.nodes[even] // 2), patch.values[even])
             p = box.take(window.flat(nodes))
         patch = Patch.aligned(scheme, spacing, nodes, p)
-        matrix = generator(model, patch, model._velocity(patch.z))
+        matrix = generator(dynamics := dynamics_of(model), patch, dynamics.velocity(patch.z))
         steps = int(3 * s / (0.17 * spacing**2)) + 1  # near the limit of stability
         for h in np.full(steps, 3 * s / steps):
             k1 = matrix @ p

@@ -21,6 +21,9 @@ import fpsolve as fp
 from fpsolve.langevin import codegen
 from fpsolve.langevin.kernel import NEAR
 from fpsolve.langevin.steps import plan_steps
+from fpsolve.model import measurements_of
+from fpsolve.results import LangevinSettings
+from fpsolve.symbolic import CLASSES
 
 jax.config.update("jax_enable_x64", True)
 MODEL, TIME, SAMPLES = fp.Model("A", 3), 2.0, 20_000
@@ -31,7 +34,8 @@ def seconds_per_step(*cases):
     """For each (model, time, samples, workers), side by side."""
     runs = [partial(fp.solve_langevin, *case[:3], seed=1, workers=case[3]) for case in cases]
     steps = [
-        case[2] * len(plan_steps(case[0], np.array([float(case[1])]), None, 1)[0]) for case in cases
+        case[2] * len(plan_steps(case[0], np.array([float(case[1])]), LangevinSettings())[0])
+        for case in cases
     ]
     return np.divide(side_by_side(*runs, rounds=5), steps)
 
@@ -119,7 +123,7 @@ def at_equal_accuracy():
 
 def same_scheme(n, t, ours_samples, their_samples):
     model = fp.Model("A", n)
-    (leg,) = plan_steps(model, np.array([float(t)]), None, 1)
+    (leg,) = plan_steps(model, np.array([float(t)]), LangevinSettings())
     times = jnp.array(np.append(0, np.cumsum(leg.spans)))
     i, j = np.indices((n, n))
     order, near = jnp.array(np.sign(i - j), float), abs(i - j) <= NEAR
@@ -191,20 +195,20 @@ def floors():
 
 def two_cores():
     """The bare kernel, with no Python between its calls, shows what the machine allows."""
-    kernel = codegen.compiled_kernel(MODEL._definition)
+    kernel = codegen.compiled_kernel()
 
     def bare(n, samples, steps, workers):
         def part(seed):
             blocks = samples // 64 // workers
             streams = np.random.default_rng(seed).integers(2**64, size=(blocks, 4, 64), dtype="u8")
-            kernel(np.zeros((blocks, n, 64)), streams, steps, 1, 1.0, 1.0, True, False)
+            kernel(np.zeros((blocks, n, 64)), streams, steps, 1, codegen.kernel_constants(MODEL))
 
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(part, range(workers)))
 
     for n, samples in (3, 128_000), (32, 2048):
         model = fp.Model("A", n)
-        steps = plan_steps(model, np.array([TIME]), None, 1)[0].spans
+        steps = plan_steps(model, np.array([TIME]), LangevinSettings())[0].spans
         one, two, bare_one, bare_two = side_by_side(
             *[partial(fp.solve_langevin, model, TIME, samples, 1, workers=k) for k in (1, 2)],
             *[partial(bare, n, samples, steps, k) for k in (1, 2)],
@@ -220,8 +224,8 @@ def two_cores():
 
 def scaling():
     for n, samples in (3, 10_000), (32, 256), (200, 32):
-        names = "A", "AI", "D", "BDI"
-        a, *others = seconds_per_step(*((fp.Model(name, n), 100, samples, 1) for name in names))
+        models = [fp.Model(entry, n, measurements_of(entry)[0]) for entry in CLASSES.values()]
+        a, *others = seconds_per_step(*((model, 100, samples, 1) for model in models))
         report(
             f"N = {n}, slowest other class beside A, a step",
             f"{max(others) / a:.2f} times",
@@ -232,12 +236,12 @@ def scaling():
     usual, *larger = seconds_per_step(*((MODEL, *case, 1) for case in cases))
     for name, ratio in zip(["10 times the samples", "γt = 12000"], larger / usual, strict=True):
         report(f"cost of a step with {name}", f"{ratio:.2f} times the usual", "1.25", ratio < 1.25)
-    kernel, sizes = codegen.compiled_kernel(MODEL._definition), np.array([300, 500, 1000, 2000])
+    kernel, sizes = codegen.compiled_kernel(), np.array([300, 500, 1000, 2000])
 
     def few_steps(n):  # of the kernel, in a block of the width that these sizes use
         z = np.linspace(-5, 5, n)[None, :, None] * np.ones(32)
         streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 32), dtype=np.uint64)
-        return partial(kernel, z, streams, np.full(4, 1e-7), 1, 1.0, 1.0, True, False)
+        return partial(kernel, z, streams, np.full(4, 1e-7), 1, codegen.kernel_constants(MODEL))
 
     power = np.polyfit(np.log(sizes), np.log(side_by_side(*map(few_steps, sizes))), 1)[0]
     report("cost of a step from N = 300 to 2000", f"N^{power:.2f}", "N²", round(power, 1) <= 2)
@@ -275,8 +279,8 @@ def start_up():
 def vectorisation():
     """Cached code cannot be inspected, so this compiles afresh. x86-64 only."""
     script = (
-        "import fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
-        "print(*compiled_kernel(fp.Model('A', 1)._definition).inspect_asm().values())"
+        "from fpsolve.langevin.codegen import compiled_kernel;"
+        "print(*compiled_kernel().inspect_asm().values())"
     )
     with tempfile.TemporaryDirectory() as cache:
         assembly = subprocess.check_output(
@@ -285,10 +289,11 @@ def vectorisation():
     functions = re.split(r"\n(?=_ZN\S+:)", assembly)
     hot = {
         "add_repulsion": "vdivpd",
-        "add_mirror_repulsion": "vdivpd",
+        "add_image_repulsion": "vdivpd",
+        "add_mirror_force": "vdivpd",
         "add_feedback": "vdivpd",
         "add_normals": "vsqrtpd",
-        "_set_heights": "vfmadd...pd",
+        "_set_p": "vfmadd...pd",
     }
     wide = [
         name

@@ -1,26 +1,41 @@
 """Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
 
-python benchmarks/validation.py [grid] [langevin] [flags] [circuit]
+python benchmarks/validation.py [grid] [langevin] [own] [flags] [circuit]
 """
 
 import sys
 import time
 import tracemalloc
 import warnings
-from itertools import product
 from pathlib import Path
 
 import numpy as np
-from langevin_accuracy import worst_cases
+from langevin_accuracy import models_of, worst_cases
 from reliability import default_calls, honesty
 from timing import hardware, write_table
 
 import fpsolve as fp
+from fpsolve.exact.internal import find_closed_form
+from fpsolve.symbolic import CLASSES
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from helpers import l1_distance
 
-CLASSES = ("A", "AI", "D", "BDI")
+OWN = [
+    fp.SymmetryClass("weak", 0.3),
+    fp.SymmetryClass("strong", 12),
+    fp.SymmetryClass("weak mirror", 0.5, short=0.4, mirror=True),
+    fp.SymmetryClass("protected", 1.5, long=1, short=10, mirror=True),
+]
+BIAS_HEADER = [
+    "N",
+    "steps",
+    "⟨Σz²⟩ / σ",
+    "⟨S₂⟩ / σ",
+    "⟨g⟩ / σ",
+    "Var S₂, relative",
+    "branch weight",
+]
 
 
 def grid():
@@ -34,16 +49,16 @@ def grid():
     fp.solve_grid(fp.Model("A", 2), 1).pdf([0, 1], 1)  # compiles
     for n, tol, t in [(n, tol, t) for n, tol, times in cases for t in times]:
         seconds, peaks, true, estimates, ratios = [], [], [], [], []
-        for symmetry, measurement in product(CLASSES, ("born", "forced")):
+        for model in models_of(CLASSES.values(), n):
             if n > 2:  # tracing would slow the small cases, which need next to nothing
                 tracemalloc.start()
             began = time.perf_counter()
-            solution = fp.solve_grid(fp.Model(symmetry, n, measurement), t, tol)
+            solution = fp.solve_grid(model, t, tol)
             seconds.append(time.perf_counter() - began)
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e9)
             tracemalloc.stop()
             estimates.append(solution.error[0])
-            if n <= 2 or symmetry in ("A", "D"):
+            if find_closed_form(model) or (n == 2 and model.symmetry in ("AI", "BDI")):
                 true.append(l1_distance(solution, t))
                 ratios.append(estimates[-1] / true[-1])
         cost = [f"{min(seconds):.2g} to {max(seconds):.2g}", f"{max(peaks):.2f}" if n > 2 else ""]
@@ -72,11 +87,14 @@ def grid():
 
 
 def langevin():
-    header = ["N", "steps", "⟨Σz²⟩ / σ", "⟨S₂⟩ / σ", "Var S₂, relative", "branch weight"]
-    rows = [worst_cases(n) for n in (1, 2, 3, 8, 32, 200)]
-    write_table(
-        "validation.md", "langevin", "The largest bias, with its standard error.", header, rows
-    )
+    rows = [worst_cases(n, CLASSES.values()) for n in (1, 2, 3, 8, 32, 200)]
+    caption = "The largest bias, with its standard error."
+    write_table("validation.md", "langevin", caption, BIAS_HEADER, rows)
+
+
+def own():
+    rows = [worst_cases(n, OWN) for n in (1, 3, 8, 32)]
+    write_table("validation.md", "own", "The same for those classes.", BIAS_HEADER, rows)
 
 
 def flags():
@@ -89,7 +107,7 @@ def flags():
 
 def circuit(samples=600):
     rows = []
-    for symmetry in CLASSES:
+    for symmetry in "A", "AI", "D", "BDI":
         majorana = symmetry in ("D", "BDI")
         lattice = fp.Lattice(*(6, 4) if majorana else (8, 6), periodic=True)
         model = fp.Model(symmetry, lattice.lx * lattice.ly, gamma=0.08 / (4 if majorana else 1))
@@ -123,5 +141,6 @@ def circuit(samples=600):
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    for section in sys.argv[1:] or ["grid", "langevin", "flags", "circuit"]:
-        {"grid": grid, "langevin": langevin, "flags": flags, "circuit": circuit}[section]()
+    sections = {section.__name__: section for section in (grid, langevin, own, flags, circuit)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -3,10 +3,28 @@
 import argparse
 import sys
 
-from derivations import closed_forms, drift_diffusion, long_time, misprints, short_time, transport
+from derivations import (
+    closed_forms,
+    drift_diffusion,
+    long_time,
+    misprints,
+    short_time,
+    ten_classes,
+    transport,
+    unitary_wire,
+)
 from derivations.page import publish
 
-SCRIPTS = (drift_diffusion, transport, closed_forms, long_time, short_time, misprints)
+SCRIPTS = (
+    drift_diffusion,
+    ten_classes,
+    transport,
+    closed_forms,
+    unitary_wire,
+    long_time,
+    short_time,
+    misprints,
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m derivations", description=__doc__)

@@ -6,16 +6,18 @@ from itertools import combinations
 
 import sympy as sp
 
-from derivations.page import Page, publish, require, require_close, require_equal, simplified
+from derivations.page import Page, publish, require, require_close, require_equal
 from derivations.residual import Calculus
 from fpsolve import Model, exact
-from fpsolve.exact.formulas import S, forced_density, written_out
-from fpsolve.symbolic import CLASSES, GAMMA, N, SymmetryClass, X
+from fpsolve.exact.internal import S, closed_form, forced_density, written_out
+from fpsolve.model import chamber_of
+from fpsolve.symbolic import CLASSES, N, terms_of
 
 
 def wall_distances(model: Model) -> list[sp.Expr]:
-    signs = CLASSES[model.symmetry].wall_signs
-    return [y + sign * x for x, y in combinations(model.symbolic.z, 2) for sign in signs]
+    signs, z = chamber_of(model).signs, model.symbolic.z
+    pairs = [y + sign * x for x, y in combinations(z, 2) for sign in signs]
+    return pairs + [2 * x for x in z if model.symmetry_class.long]
 
 
 @cache
@@ -33,7 +35,7 @@ def mass(model: Model) -> sp.Expr:
     for powers, coefficient in top.terms():
         k = sp.Matrix(powers[exponents]) - sp.Matrix(bottom.LM[exponents])
         total += sp.Rational(coefficient / bottom.LC) * v(*(d * k)) * sp.exp(S * k.dot(d * k) / 2)
-    chambers = sp.factorial(model.n) * len(CLASSES[model.symmetry].wall_signs) ** model.n
+    chambers = sp.factorial(model.n) * chamber_of(model).images ** model.n
     gaussian = sp.sqrt((2 * sp.pi * S) ** model.n * d.det())
     return total * S ** len(walls) * gaussian / chambers
 
@@ -66,43 +68,15 @@ def check_closed_form(model: Model) -> sp.Expr:
         used = exact.pdf(model, list(map(float, point.values())), float(s) / model.kappa)
         require_close(derived, float(used), f"exact.pdf for {model}")
         if model.measurement == "forced":
-            shown = written_out(forced_density(CLASSES[model.symmetry], sp.S(model.n)), z)
+            shown = written_out(forced_density(closed_form(model), sp.S(model.n)), z)
             require_close(derived, float(shown.subs(point | {S: s})), f"the formula for {model}")
     return norm
 
 
-def born_rate(definition: SymmetryClass) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """The terms of 𝓛h/(κh) for h = Π cosh z: per level, per pair, and the g that they add up to."""
-    x, y = sp.symbols("x y", real=True)
-    h = sp.cosh(x) * sp.cosh(y)
-    require_equal((h.diff(x) / h).subs(x, X), definition.feedback, "ν is D ∇ ln h")
-    level = simplified((definition.a + definition.c) * h.diff(x, 2) / h / 2)
-    pair = definition.c * h.diff(x, y) / h
-    for sign in definition.wall_signs:
-        pair += definition.force.subs(X, x + sign * y) * (h.diff(x) + sign * h.diff(y)) / h
-    require((pair := simplified(pair)).is_number, "a pair's term is constant")
-    return level, pair, sp.cancel(definition.rate * (level + pair * (N - 1) / 2) / GAMMA)
-
-
 def derive() -> Page:
-    page = Page("The closed forms")
-    page.section("From forced to Born measurement, in every class")
+    page = Page("The closed forms of classes A, D and C")
     page.say(r"""
-        Let $\mathcal L = \kappa\mu\cdot\nabla + \frac12 D:\nabla\nabla$ generate the forced dynamics, and let
-        $h = \prod_n \cosh z_n$. Born's drift is $D \nabla \ln h$. So if $\mathcal L h = gN\gamma h$ with a
-        constant $g$, then $p_B = e^{-gN\gamma t} h p_F$ (Doob's transform). The ratio $\mathcal L h/\kappa h$
-        has a term for each level and one for each pair. The latter is constant because of the identity""")
-    x, y = sp.symbols("x y", real=True)
-    identity = sp.tanh(x) * sp.tanh(y) + (sp.tanh(x) - sp.tanh(y)) * sp.coth(x - y)
-    page.equation(sp.latex(identity), simplified(identity))
-    rates = {name: born_rate(definition) for name, definition in CLASSES.items()}
-    for name, (*_, g) in rates.items():
-        require_equal(g, CLASSES[name].g, f"g in class {name}")
-    page.table(["class", "per level", "per pair", "$g$"], ([k, *v] for k, v in rates.items()))
-
-    page.section("Classes A and D")
-    page.say(r"""
-        For $\beta = 2$ the repulsion is $\kappa\mu = D\nabla\ln\prod\sinh d$, where $d$ runs over the distances
+        Where every wall has the multiplicity 2, the repulsion is $\kappa\mu = D\nabla\ln\prod\sinh d$, where $d$ runs over the distances
         to the walls. So $p_F/\prod\sinh d$ obeys a heat equation and vanishes on the walls. The solution
         that starts at $z = 0$ is, with $s = \kappa t$,
 
@@ -113,18 +87,21 @@ def derive() -> Page:
 
         The constants follow from Gaussian integrals over the chamber. With them, the residual of each
         density in its equation is the zero polynomial in $z_n$, $e^{z_n}$ and $1/s$, and its values are
-        those of `fpsolve.exact.pdf`.""")
+        those of `fpsolve.exact.pdf`. Class C [has no Born equation](ten_classes.md).""")
     rows = []
     for name in "A", "D":
         for n in 1, 2, 3, 4:
             forced, born = (check_closed_form(Model(name, n, kind)) for kind in ("forced", "born"))
-            decay = CLASSES[name].g * n / Model(name, n).symbolic.kappa
+            decay = terms_of(CLASSES[name]).growth * n / Model(name, n).symbolic.kappa
             require_equal(born / forced, sp.exp(-decay * S), f"C_B/C_F in {name} at N = {n}")
             rows.append([name, str(n), forced, born / forced, "0"])
-    page.table(["class", "$N$", "$C_F$", "$C_B/C_F$", "both residuals"], rows)
-    page.say("The script checks that these are the cases $N = 1$ to $4$ of the general formulas:")
-    for name in "A", "D":
-        page.equation(rf"p_F^\mathrm{{{name}}}", forced_density(CLASSES[name], N))
+    for n in 1, 2, 3:
+        rows.append(["C", str(n), check_closed_form(Model("C", n, "forced")), "", "0"])
+    page.table(["class", "$N$", "$C_F$", "$C_B/C_F$", "residuals"], rows)
+    page.say("The script checks that these are cases of the general formulas:")
+    for name in "A", "D", "C":
+        form = closed_form(Model(name, 2, "forced"))
+        page.equation(rf"p_F^\mathrm{{{name}}}", forced_density(form, N))
     return page
 
 

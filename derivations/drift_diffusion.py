@@ -1,4 +1,4 @@
-"""Drift and diffusion of all four classes, from one step of the circuit."""
+"""Drift and diffusion of the paper's four classes, from one step of the circuit."""
 
 import sys
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from scipy import stats
 
 from derivations.haar import Ensemble
 from derivations.page import Page, publish, require, require_equal, simplified
-from fpsolve.symbolic import CLASSES, GAMMA, N, X
+from fpsolve.symbolic import CLASSES, GAMMA, N, X, terms_of
 
 # G_nm for one measured site, between levels n and m. For Majoranas, −n is the level −z_n.
 Element = Callable[[int, int], sp.Expr]
@@ -93,7 +93,7 @@ def coefficients(name: str) -> dict[str, sp.Expr]:
 
 
 def derive() -> Page:
-    page = Page("Drift and diffusion")
+    page = Page("Drift and diffusion of the paper's four classes")
     page.section("One step")
     page.say(r"""
         Let $\Lambda^2 = \mathrm{diag}(e^{2z_n})$. A Haar rotation and a weak measurement of every
@@ -129,7 +129,7 @@ def derive() -> Page:
     products = ["G_{nn}^2", "G_{nn}G_{mm}", "G_{nm}G_{mn}", "G_{n,-m}G_{-m,n}", "G_{n,-n}G_{-n,n}"]
     page.table(
         ["class", "group", *(rf"$\sum_j \langle {text} \rangle$" for text in products)],
-        ([name, GROUPS[name], *site_sums(name).values(), "", ""][:7] for name in CLASSES),
+        ([name, GROUPS[name], *site_sums(name).values(), "", ""][:7] for name in GROUPS),
     )
 
     page.section("Result")
@@ -138,11 +138,11 @@ def derive() -> Page:
         drift $\kappa\nu = D \tanh z$. The second-order term gives $\kappa\mu_n$, with
         $\mu_n = \sum_{m \ne n} \coth(z_n - z_m)$ and, for Majoranas, also $\coth(z_n + z_m)$.
         These are the values that the solvers use.""")
-    derived = {name: coefficients(name) for name in CLASSES}
+    derived = {name: coefficients(name) for name in GROUPS}
     for name, values in derived.items():
-        found = values | {"force": force, "feedback": feedback.subs(z, X)}
+        found = values | {"pair_force": force, "feedback": feedback.subs(z, X)}
         for key, value in found.items():
-            require_equal(value, getattr(CLASSES[name], key), f"{key} of class {name}")
+            require_equal(value, getattr(terms_of(CLASSES[name]), key), f"{key} of class {name}")
     page.table(["class", r"$\kappa$", "$a$", "$c$"], ([k, *v.values()] for k, v in derived.items()))
     return page
 

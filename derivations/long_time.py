@@ -6,39 +6,46 @@ import sympy as sp
 
 from derivations.page import Page, publish, require, require_close, require_equal
 from fpsolve import Model, theory
-from fpsolve.symbolic import CLASSES, GAMMA, N, SymmetryClass, X
+from fpsolve.model import measurements_of
+from fpsolve.symbolic import CLASSES, GAMMA, N, SymmetryClass, X, terms_of
 
 LEVEL, BRANCH, SIGN = sp.symbols("n l sigma", integer=True)
-MODELS = [(name, kind) for name in CLASSES for kind in ("forced", "born")]
+MODELS = [(name, kind) for name, e in CLASSES.items() for kind in measurements_of(e)[::-1]]
 
 
-def exponent(definition: SymmetryClass, born: bool) -> sp.Expr:
+def exponent(entry: SymmetryClass, born: bool) -> sp.Expr:
     """The drift of level n when all levels are far apart, l are negative, and its sign is σ."""
     m = sp.Symbol("m", integer=True)
 
     def over_levels(f: sp.Expr, first: sp.Expr, last: sp.Expr, side: int) -> sp.Expr:
         return sp.summation(sp.limit(f, X, side * sp.oo), (m, first, last))
 
-    force, feedback = definition.force, definition.feedback
+    terms = terms_of(entry)
+    force, feedback = terms.pair_force, terms.feedback
     drift = over_levels(force, 1, LEVEL - 1, +1) + over_levels(force, LEVEL + 1, N, -1)
-    if definition.mirror:
-        drift += over_levels(force, 1, N - 1, +1)
+    if entry.mirror:
+        drift += over_levels(force, 1, N - 1, +1) + sp.limit(terms.mirror_force, X, sp.oo)
     if born:
-        drift += definition.a * SIGN * sp.limit(feedback, X, sp.oo)
+        drift += terms.a * SIGN * sp.limit(feedback, X, sp.oo)
         total = over_levels(feedback, 1, BRANCH, -1) + over_levels(feedback, BRANCH + 1, N, +1)
-        drift += definition.c * total
-    return sp.factor(definition.rate * (drift.subs(SIGN, 1) if definition.mirror else drift))
+        drift += terms.c * total
+    return sp.factor(terms.rate * (drift.subs(SIGN, 1) if entry.mirror else drift))
 
 
-def slowest(definition: SymmetryClass, born: bool, parity: int) -> sp.Expr:
+def slowest(entry: SymmetryClass, born: bool, parity: int) -> sp.Expr:
     """min|η| for N = 2k + parity. η grows with n, so it belongs to the first level with η ≥ 0."""
-    eta, k = exponent(definition, born), sp.Symbol("k", integer=True, positive=True)
-    if definition.mirror:
+    eta, k = exponent(entry, born), sp.Symbol("k", integer=True, positive=True)
+    if entry.mirror:
         return sp.factor(eta.subs(LEVEL, 1))
     if born:
         return sp.factor(eta.subs({LEVEL: BRANCH + 1, SIGN: 1}))
     first = sp.ceiling(sp.solve(eta, LEVEL)[0].subs(N, 2 * k + parity))
     return sp.factor(eta.subs(LEVEL, first.subs(k, (N - parity) / 2)))
+
+
+def own_diffusion(entry: SymmetryClass) -> sp.Expr:
+    terms = terms_of(entry)
+    return terms.rate * (terms.a + terms.c)
 
 
 def mean_decay(eta: sp.Expr, diffusion: sp.Expr, decay: sp.Expr) -> sp.Expr:
@@ -65,18 +72,18 @@ def weights(name: str, n: int) -> list[sp.Expr]:
 
 
 def check_theory(name: str, kind: str, n: int) -> None:
-    model, definition, born = Model(name, n, kind, 1.5), CLASSES[name], kind == "born"
-    numbers, eta = {N: n, GAMMA: sp.Rational(3, 2)}, exponent(definition, born)
-    branched = born and not definition.mirror
+    model, entry, born = Model(name, n, kind, 1.5), CLASSES[name], kind == "born"
+    numbers, eta = {N: n, GAMMA: sp.Rational(3, 2)}, exponent(entry, born)
+    branched = born and not entry.mirror
     for negative in range(n + 1) if branched else [0]:
         for level, used in enumerate(theory.lyapunov(model, negative if branched else None), 1):
             sign = 1 if level > negative else -1
             derived = eta.subs(numbers | {LEVEL: level, BRANCH: negative, SIGN: sign})
             require(not born or derived * sign > 0, f"{model} is self-consistent")
             require_close(derived, used, f"η of {model}")
-    least = slowest(definition, born, n % 2).subs(numbers)
+    least = slowest(entry, born, n % 2).subs(numbers)
     require_close(1 / (2 * least) if least else sp.oo, theory.purification_time(model), "τ_P")
-    diffusion = (definition.rate * (definition.a + definition.c)).subs(numbers)
+    diffusion = own_diffusion(entry).subs(numbers)
     for alpha in sp.Rational(1, 10), sp.S.One:
         used = theory.entropy_decay_rate(model, float(alpha))
         require_close(mean_decay(least, diffusion, 2 * alpha), used, f"the decay of {model}")
@@ -92,7 +99,10 @@ def derive() -> Page:
         $\sigma$ for every $l = 0, \dots, N$, so complex fermions have $N + 1$ self-consistent branches.""")
     page.table(
         ["class", r"$\eta_n$, forced", r"$\eta_n$, Born"],
-        ([name, exponent(d, False), exponent(d, True)] for name, d in CLASSES.items()),
+        (
+            [name, exponent(d, False), exponent(d, True) if terms_of(d).has_born else ""]
+            for name, d in CLASSES.items()
+        ),
     )
 
     page.section("Branch weights")
@@ -112,13 +122,14 @@ def derive() -> Page:
         For $\alpha \ge 1$, $f_\alpha(z)$ falls like $e^{-2\lvert z\rvert}$, so the slowest level decides. The
         *typical* entropy $\exp\langle\ln S\rangle$ decays at the rate $1/\tau_P = 2\min\lvert\eta\rvert$. For the
         *mean*, a path on which that level has the speed $v$ costs $2v + (v - \eta)^2/2D_{nn}$ per unit time.
-        The cheapest has $v = 0$. Where $\eta = 0$, a Gaussian of variance $D_{nn}t$ covers the peak of
-        $f_\alpha$, and $\langle S\rangle \propto t^{-1/2}$. Only forced A and AI depend on the parity of $N$.""")
+        The cheapest has $v = 0$, except in class CII, where $\eta \gt 2D_{nn}$. Where $\eta = 0$, a Gaussian of variance
+        $D_{nn}t$ covers the peak of $f_\alpha$, and $\langle S\rangle \propto t^{-1/2}$. Only forced A, AI and AII depend on
+        the parity of $N$. A wire's conductance falls like $S_2$.""")
     rows = []
     for name, kind in MODELS:
-        definition = CLASSES[name]
-        even, odd = (slowest(definition, kind == "born", parity) for parity in (0, 1))
-        diffusion = definition.rate * (definition.a + definition.c)
+        entry = CLASSES[name]
+        even, odd = (slowest(entry, kind == "born", parity) for parity in (0, 1))
+        diffusion = own_diffusion(entry)
         for sizes, eta in [("any", even)] if even == odd else [("even", even), ("odd", odd)]:
             rows.append([name, kind, sizes, eta, 2 * eta, mean_decay(eta, diffusion, 2)])
         for n in 1, 2, 5, 6:

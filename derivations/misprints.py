@@ -10,23 +10,23 @@ from derivations.closed_forms import mass, residual_vanishes
 from derivations.drift_diffusion import coefficients, outcome_moments
 from derivations.page import Page, math, publish, require
 from fpsolve import Model, exact, log_entropy, theory
-from fpsolve.exact.formulas import S
-from fpsolve.symbolic import CLASSES, N
+from fpsolve.exact.internal import S
+from fpsolve.symbolic import CLASSES, N, terms_of
 
 # What the check measures, and whether it passes: for the printed form, then for ours.
 Outcomes = list[tuple[str, bool]]
 
 
 def bdi_diffusion() -> Outcomes:
-    derived, used = coefficients("BDI"), CLASSES["BDI"]
+    derived, used = coefficients("BDI"), terms_of(CLASSES["BDI"])
     variance = derived["rate"] * derived["a"]
-    require(variance.subs(N, 1) == CLASSES["D"].rate.subs(N, 1), "BDI equals D at N = 1")
+    require(variance.subs(N, 1) == terms_of(CLASSES["D"]).rate.subs(N, 1), "BDI equals D at N = 1")
     return [(math(used.rate * a), used.rate * a == variance) for a in (1, used.a)]
 
 
 def born_prefactor() -> Outcomes:
     born, forced, outcomes = Model("D", 2), Model("D", 2, "forced"), []
-    for g in 1, CLASSES["D"].g:
+    for g in 1, terms_of(CLASSES["D"]).growth:
         norm = sp.exp(-g * 2 * S / born.symbolic.kappa) / mass(forced)
         total = (norm * mass(born)).subs(
             S, born.symbolic.kappa * sp.Symbol("gamma") * sp.Symbol("t")
@@ -193,7 +193,7 @@ def derive() -> Page:
     page.section("Intermediate steps")
     page.say(r"""
         A few steps of the supplement also differ from ours, with no effect on its results: the sign of the
-        $\tanh$–$\coth$ identity ([closed forms](closed_forms.md)), the Majorana perturbation matrix
+        $\tanh$–$\coth$ identity ([the ten classes](ten_classes.md)), the Majorana perturbation matrix
         ([drift and diffusion](drift_diffusion.md)), and the diagonal of the Hessian
         ([universal variance](short_time.md)). In its lists of parameters, we read "DIII" as BDI.""")
     return page

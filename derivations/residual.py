@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from fpsolve import Model
-from fpsolve.exact.formulas import S
+from fpsolve.exact.internal import S
 
 
 class Calculus:

@@ -1,15 +1,17 @@
 """The mean entropy and its universal variance, for 1 ≪ γt ≪ N."""
 
 import sys
+from functools import cache
 
 import mpmath
 import sympy as sp
 
 from derivations.page import Page, publish, require, require_close, require_equal, simplified
 from fpsolve import Model, entropy, theory
-from fpsolve.symbolic import CLASSES, GAMMA, N, X
+from fpsolve.symbolic import CLASSES, GAMMA, N, X, terms_of
 
 ALPHA, Q, S, T = sp.symbols("alpha q s t", positive=True)
+TERMS = {name: terms_of(entry) for name, entry in CLASSES.items()}
 ALPHAS = [sp.S.Half, sp.S.One, sp.S(2), sp.S(3), sp.S(4), sp.oo]
 
 
@@ -50,7 +52,8 @@ def by_hessian() -> sp.Expr:
     return simplified(1 / ((from_polynomial + stiffness()) / (2 * S) + 1 / S))
 
 
-def by_dynamics(a: int) -> sp.Expr:
+@cache
+def by_dynamics(a: sp.Rational) -> sp.Expr:
     """Solves dV/ds = −2·stiffness(q)/(2s)·V + a from V = 0. A mode keeps k = 2sq as it stretches."""
     k, u = sp.symbols("k u", positive=True)
     # In u = e^(−πq) the equation is dV/du = growth·V + source, and s = 0 is u = 0.
@@ -67,6 +70,14 @@ def by_dynamics(a: int) -> sp.Expr:
 def variance_kernel(mode_variance: sp.Expr) -> sp.Expr:
     """K in Var S = ∫ K(q) f̃(q)² dq over the whole line, for δS = Σ f′(z_n) y_n."""
     return simplified(Q**2 * mode_variance / (2 * S) / (2 * sp.pi))
+
+
+def conductance_variance(kernel: sp.Expr) -> sp.Expr:
+    """2∫ K (πq/sinh(πq/2))² dq, whose integrand is c·q³/(e^(πq) − 1). That integral is 3! ζ(4)/π⁴."""
+    integrand = 2 * kernel * (sp.pi * Q / sp.sinh(sp.pi * Q / 2)) ** 2
+    c = simplified(integrand * (sp.exp(sp.pi * Q) - 1) / Q**3)
+    require(c.is_number, "the integrand of Var g is Planck's")
+    return c * sp.factorial(3) * sp.zeta(4) / sp.pi**4
 
 
 def closed_integral(integrand: sp.Expr) -> sp.Expr:
@@ -99,13 +110,13 @@ def derive() -> Page:
         [r"$\alpha$", r"$\tilde f_\alpha(q)$"], ([a, sp.factor(special[a])] for a in (1, sp.oo))
     )
     page.say(
-        r"The mean is $\tilde f_\alpha(0)/2s$, and half of that for Majoranas, which have $z \ge 0$:"
+        r"The mean is $\tilde f_\alpha(0)/2s$, and half of that with a mirror, where $z \ge 0$:"
     )
     area, laws = sp.factor(sp.limit(f, Q, 0)), []
-    for name, definition in CLASSES.items():
-        kappa = sp.limit(N * definition.rate, N, sp.oo) / N
-        laws.append([name, law := area / (2 * kappa * T) / len(definition.wall_signs)])
-        used = float(theory.mean_entropy(Model(name, 50, gamma=2), 3, alpha=4))
+    for name, terms in TERMS.items():
+        kappa = sp.limit(N * terms.rate, N, sp.oo) / N
+        laws.append([name, law := area / (2 * kappa * T) / len(terms.signs)])
+        used = float(theory.mean_entropy(Model(name, 50, "forced", 2), 3, alpha=4))
         require_close(law.subs({N: 50, GAMMA: 2, T: 3, ALPHA: 4}), used, "the mean entropy")
     page.table(["class", r"$\langle S_\alpha\rangle$"], laws)
 
@@ -126,17 +137,30 @@ def derive() -> Page:
     page.section("The variance, from the linearised dynamics")
     page.say(r"""
         This route needs no closed form. A mode's variance obeys $dV/ds = -R(q)V/s + a$, where $q \propto 1/s$ as
-        the lattice stretches. The shared noise $c$ moves only $q = 0$, and Born's feedback is smaller by $1/N$.
-        For Majoranas, extend $y$ to the mirror images as $(\xi_n - \xi_{-n})/\sqrt 2$ with a free field $\xi$:
+        the lattice stretches. The shared noise $c$ moves only $q = 0$, and Born's feedback and the mirror's own
+        force are smaller by $1/N$.
+        With a mirror, extend $y$ to the mirror images as $(\xi_n - \xi_{-n})/\sqrt 2$ with a free field $\xi$:
         the sum over half of the line is then $1/\sqrt 2$ times that of $\xi$ over all of it.""")
     ratios = {}
-    for name, definition in CLASSES.items():
-        require_equal(definition.force, sp.coth(X), "the force")
-        found = variance_kernel(by_dynamics(definition.a)) / len(definition.wall_signs)
+    for name, terms in TERMS.items():
+        require_equal(terms.pair_force, sp.coth(X), "the force")
+        found = variance_kernel(by_dynamics(terms.a)) / len(terms.signs)
         require((ratio := simplified(found / kernel)).is_number, "the two routes agree")
         ratios[name] = ratio
     require_equal(ratios["A"], 1, "the two routes in class A")
-    page.table(["class", "$K$ over that from the Hessian"], ratios.items())
+    page.say(r"""
+        The same kernel gives a wire's universal conductance fluctuations, from the transform of
+        $\mathrm{sech}^2$.""")
+    var_g = conductance_variance(kernel)
+    for name, ratio in ratios.items():
+        entry = CLASSES[name]
+        require(
+            ratio * var_g == sp.Rational(2 if entry.mirror else 4, 15 * entry.ordinary), "Var g"
+        )
+    page.table(
+        ["class", "$K$ over that from the Hessian", "the wire's class", r"$\mathrm{Var}\, g$"],
+        ([name, ratio, CLASSES[name].wire, ratio * var_g] for name, ratio in ratios.items()),
+    )
 
     page.section("Values in class A")
     page.say(
@@ -151,7 +175,7 @@ def derive() -> Page:
             integrand = sp.lambdify(Q, 2 * kernel * tilde**2, "mpmath")
             value = float(mpmath.quad(integrand, [1e-6, 1, 10, 100, mpmath.inf]))
         for name, ratio in ratios.items():
-            used = theory.entropy_variance(Model(name, 1), float(alpha))
+            used = theory.entropy_variance(Model(name, 1, "forced"), float(alpha))
             require_close(ratio * value, used, f"Var S in class {name} for α = {alpha}")
         values.append([alpha, f"{value:.10f}"])
     page.table([r"$\alpha$", r"$\mathrm{Var} S_\alpha$"], values)

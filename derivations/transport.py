@@ -1,4 +1,4 @@
-"""The changes of variables that turn forced A and AI into the DMPK equations."""
+"""The changes of variables that turn forced A, AI and AII into the DMPK equations."""
 
 import sys
 from itertools import combinations
@@ -7,18 +7,16 @@ import sympy as sp
 
 from derivations.page import Page, publish, require, require_equal
 from fpsolve import Model
-from fpsolve.symbolic import CLASSES, N, SymmetryClass
+from fpsolve.symbolic import CLASSES, N, Terms, terms_of
 
 # The paper's A_nm − δ_nm.
 PUBLISHED = {"A": (1 / sp.sqrt(N + 1) - 1) / N, "AI": (sp.sqrt(2) / sp.sqrt(N + 2) - 1) / N}
 
 
-def whitening(definition: SymmetryClass) -> sp.Expr:
+def whitening(terms: Terms) -> sp.Expr:
     """The x for which A = I + x·J makes A D Aᵀ isotropic, where J = 11ᵀ obeys J² = N·J."""
     x, j = sp.symbols("x J")
-    tensor = sp.rem(
-        sp.expand((1 + x * j) ** 2 * (definition.a + definition.c * j)), j**2 - N * j, j
-    )
+    tensor = sp.rem(sp.expand((1 + x * j) ** 2 * (terms.a + terms.c * j)), j**2 - N * j, j)
     # Of the two roots, one keeps the direction of Σz.
     (root,) = (r for r in sp.solve(tensor.coeff(j), x) if (1 + N * r).subs(N, 3) > 0)
     return root
@@ -26,12 +24,12 @@ def whitening(definition: SymmetryClass) -> sp.Expr:
 
 def check_transformed(name: str, x: sp.Expr, n: int) -> None:
     """Itô's formula on the solvers' own drift and diffusion gives the DMPK equation."""
-    equations, definition = Model(name, n, "forced").symbolic, CLASSES[name]
-    matrix, rate = sp.eye(n) + x.subs(N, n) * sp.ones(n), definition.a * equations.kappa
+    equations, terms = Model(name, n, "forced").symbolic, terms_of(CLASSES[name])
+    matrix, rate = sp.eye(n) + x.subs(N, n) * sp.ones(n), terms.a * equations.kappa
     y = sp.Matrix(sp.symbols(f"y:{n}", real=True))
     back = dict(zip(equations.z, (matrix.inv().applyfunc(sp.radsimp) * y).expand(), strict=True))
     drift = (matrix * equations.drift / rate).expand().subs(back)
-    jacobian = sp.Mul(*(sp.sinh(q - p) for p, q in combinations(y, 2))) ** definition.beta
+    jacobian = sp.Mul(*(sp.sinh(q - p) for p, q in combinations(y, 2))) ** CLASSES[name].ordinary
     for b, level in zip(drift, y, strict=True):
         require_equal(b, sp.expand(jacobian.diff(level) / jacobian / 2), f"the drift in {name}")
     diffusion = (matrix * equations.diffusion * matrix.T / rate).expand()
@@ -51,17 +49,18 @@ def derive() -> Page:
         \frac{\partial}{\partial y_n} \frac{p}{J}, \qquad J = \prod_{j \lt k} \sinh^\beta (y_k - y_j)
         ```""")
     rows = []
-    for name, published in PUBLISHED.items():
-        definition = CLASSES[name]
-        require(sp.simplify((x := whitening(definition)) - published) == 0, f"x in class {name}")
+    for name, entry in ((name, entry) for name, entry in CLASSES.items() if not entry.mirror):
+        x = whitening(terms := terms_of(entry))
+        require(sp.simplify(x - PUBLISHED.get(name, x)) == 0, f"x in class {name}")
         for n in 2, 3:
             check_transformed(name, x, n)
-        rate = definition.a * definition.rate
-        rows.append([name, sp.factor(x), rate, definition.beta, definition.transport_name])
-    page.table(["class", "$x$", "$s/t$", r"$\beta$", "the wire's class"], rows)
-    page.say("""
-        These agree with the paper. For $N = 2$ and $3$ the script also applies them, term by term, to the
-        drift and diffusion that the solvers use. Classes D and BDI need no change of variables.""")
+        rate = terms.a * terms.rate
+        rows.append([name, sp.factor(x), rate, entry.ordinary, entry.wire])
+    page.table(["dynamics", "$x$", "$s/t$", r"$\beta$", "the wire's class"], rows)
+    page.say(r"""
+        The first two agree with the paper. For $N = 2$ and $3$ the script also applies them, term by term, to
+        the drift and diffusion that the solvers use. Classes with a mirror need no change of variables.
+        `fpsolve.wire` keeps the variables $z$, so a chiral wire's $\sum z$ has the variance $NL/\ell$.""")
     return page
 
 

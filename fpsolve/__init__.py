@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.loading import load
-    from fpsolve.model import Model
-    from fpsolve.renyi import entropy, log_entropy
+    from fpsolve.model import Model, wire
+    from fpsolve.observables import conductance, entropy, log_entropy
     from fpsolve.results import (
         AccuracyWarning,
         Density,
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         Moments,
         merge,
     )
+    from fpsolve.symbolic import SymmetryClass
 
 __all__ = [
     "AccuracyWarning",
@@ -38,7 +39,9 @@ __all__ = [
     "Moments",
     "Solution",
     "StepBias",
+    "SymmetryClass",
     "__version__",
+    "conductance",
     "entropy",
     "exact",
     "extend",
@@ -51,13 +54,15 @@ __all__ = [
     "solve_langevin",
     "step_bias",
     "theory",
+    "wire",
 ]
 
 # Imported on first use: SymPy, Numba and Matplotlib take a second that `--help` should not pay.
 _SUBMODULES = ("exact", "plot", "theory")
 _HOMES = {
-    "model": ("Model",),
-    "renyi": ("entropy", "log_entropy"),
+    "symbolic": ("SymmetryClass",),
+    "model": ("Model", "wire"),
+    "observables": ("conductance", "entropy", "log_entropy"),
     "results": (
         "AccuracyWarning",
         "Density",

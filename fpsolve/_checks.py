@@ -52,6 +52,12 @@ def number(name: str, value: Any) -> float:
     return float(_scalar(name, value, "a number"))
 
 
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {brief(value)}")
+    return bool(value)
+
+
 def positive(name: str, value: Any, *, finite: bool = True) -> float:
     expected = "a finite number > 0" if finite else "a number > 0"
     value = _scalar(name, value, expected)

@@ -1,4 +1,4 @@
-"""Asymptotic results, for all four classes. derivations/ derives each of them."""
+"""Asymptotic results, from a class's multiplicities. derivations/ derives each of them."""
 
 from math import comb
 
@@ -7,9 +7,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks, observables
 from fpsolve._types import Floats
-from fpsolve.model import Model
+from fpsolve.dynamics import Dynamics
+from fpsolve.model import Model, checked_branch, class_label, dynamics_of
 from fpsolve.symbolic import GAMMA, N
 
 __all__ = [
@@ -25,25 +26,27 @@ __all__ = [
 def lyapunov(model: Model, branch: int | None = None) -> Floats:
     """The exponents η_n = lim z_n/t, ascending. Valid at any N, for κt ≫ 1.
 
-    Under Born measurement classes A and AI have N + 1 branches, and `branch` = l, the number of
-    negative levels, picks one. Other models take no branch.
+    Born measurement without a mirror (A and AI) has N + 1 branches, and `branch` = l, the number
+    of negative levels, picks one. Other models take no branch.
     """
     _checks.instance("model", model, Model)
-    negative = model._check_branch(branch)
+    negative = checked_branch(model, branch)
     # Far from the walls and from 0, coth and tanh are signs, and the drift is constant.
-    definition, n = model._definition, np.arange(1, model.n + 1)
-    mu = 2 * (n - 1) if definition.mirror else 2 * n - model.n - 1
-    signs = np.where(n > negative, 1, -1) * model._born
-    return model.kappa * (mu + definition.a * signs + definition.c * signs.sum())
+    dynamics, n = dynamics_of(model), np.arange(1, model.n + 1)
+    pair, mirror, feedback = dynamics.far_forces
+    from_images = (dynamics.chamber.images - 1) * (model.n - 1)
+    mu = pair * (2 * n - model.n - 1 + from_images) + mirror
+    pull = feedback * np.where(n > negative, 1, -1)
+    return model.kappa * (mu + dynamics.a * pull + dynamics.c * pull.sum())
 
 
 def branch_weights(model: Model) -> Floats:
     """The probability of each branch l, from z = 0. Valid at any N, for κt ≫ 1.
 
-    It is C(N, l)/2^N under Born measurement in classes A and AI. Other models have one branch.
+    It is C(N, l)/2^N under Born measurement without a mirror. Other models have one branch.
     """
     _checks.instance("model", model, Model)
-    count = model._branches - 1
+    count = dynamics_of(model).branches - 1
     return np.array([comb(count, negative) / 2**count for negative in range(count + 1)])
 
 
@@ -51,7 +54,8 @@ def purification_time(model: Model) -> float:
     """τ_P = 1/(2 min|η|): the typical entropy exp⟨ln S_α⟩ decays like e^(−t/τ_P).
 
     Valid at any N, for α ≥ 1 and κt ≫ 1. It is inf where an exponent is zero: under forced
-    measurement, for Majoranas and for odd N. The mean decays more slowly: see `entropy_decay_rate`.
+    measurement, in D and BDI, and for odd N without a mirror. The mean decays more slowly: see
+    `entropy_decay_rate`. A wire's typical conductance decays in the same way.
     """
     slowest = _slowest_exponent(model)
     return 1 / (2 * slowest) if slowest else np.inf
@@ -60,43 +64,43 @@ def purification_time(model: Model) -> float:
 def entropy_decay_rate(model: Model, alpha: float = 2) -> float:
     """−lim ln⟨S_α⟩/t. Valid at any N, for κt ≫ 1, up to a power of t in front of the exponential.
 
-    For α ≥ 1 it is η²/(2 D_nn), the rate of the rare trajectories whose slowest level stays near 0.
-    A rate of 0 means that ⟨S_α⟩ ∝ t^(−1/2).
+    For α ≥ 1 it is η²/(2 D_nn), the rate of the rare trajectories whose slowest level stays near 0;
+    but if η > 2 D_nn, as in class CII, it is 2(η − D_nn). A rate of 0 means that ⟨S_α⟩ ∝ t^(−1/2).
+    A wire's mean conductance has the rate of α = 2.
     """
-    eta, definition = _slowest_exponent(model), model._definition
-    diffusion = model.kappa * (definition.a + definition.c)
-    decay = 2 * min(renyi.check_alpha(alpha), 1)  # f_α ~ e^(−decay·|z|)
+    eta, dynamics = _slowest_exponent(model), dynamics_of(model)
+    diffusion = model.kappa * (dynamics.a + dynamics.c)
+    decay = 2 * min(observables.check_alpha(alpha), 1)  # f_α ~ e^(−decay·|z|)
     speed = max(0, eta - decay * diffusion)  # of that level, on the paths that carry the mean
     return decay * speed + (speed - eta) ** 2 / (2 * diffusion)
 
 
 @_checks.ignoring_underflow
 def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
-    """⟨S_α⟩ ≈ π²N (1 + 1/α)/(24γt) in A and AI, and a quarter of that in D and BDI.
+    """⟨S_α⟩ ≈ π²N (1 + 1/α)/(24γt), and a quarter of that in D and BDI.
 
     Valid for 1/min(α, 1) ≪ γt ≪ N, with 4γt for γt in D and BDI, and only to leading order: in
     class A at N = 200 and γt = 10 it is 10% high. `exact.mean_entropy` has no such limit.
     """
     _checks.instance("model", model, Model)
-    alpha, t = renyi.check_alpha(alpha), _checks.reals("t", t)
+    alpha, t = observables.check_alpha(alpha), _checks.reals("t", t)
     if (t <= 0).any():
         raise ValueError(f"t must be > 0, got {t.min():g}")
-    definition = model._definition
-    kappa = float(sp.limit(definition.rate * N / GAMMA, N, sp.oo)) * model.gamma / model.n
-    integral = (
-        np.pi**2 / 12 * (1 + 1 / alpha) / len(definition.wall_signs)
-    )  # of f_α over the levels
-    return integral / (2 * kappa * t)
+    dynamics = _repelling(model)
+    kappa = float(sp.limit(dynamics.terms.rate * N / GAMMA, N, sp.oo)) * model.gamma / model.n
+    integral = np.pi**2 / 12 * (1 + 1 / alpha) / dynamics.chamber.images  # of f_α over the chamber
+    return integral / (2 * dynamics.far_forces[0] * kappa * t)  # over the levels' spacing
 
 
 @_checks.ignoring_underflow
 def entropy_variance(model: Model, alpha: float = 2) -> float:
     """The universal Var S_α, to ten digits. Valid where `mean_entropy` is, in both measurements.
 
-    It is ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²) in class A, times 2 in AI, ½ in D and 1 in BDI.
+    It is ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²) in class A. Others have 2/m_o times that,
+    and a mirror halves it.
     """
     _checks.instance("model", model, Model)
-    alpha, definition = renyi.check_alpha(alpha), model._definition
+    alpha, images = observables.check_alpha(alpha), _repelling(model).chamber.images
     # The trapezoidal rule in ln q converges exponentially. The digits are for f̃_α's cancellations.
     step, scale = 0.2, min(alpha, 1)
     logs = step * np.arange(int((np.log(scale) - 12) / step), int(16 / step))
@@ -106,7 +110,15 @@ def entropy_variance(model: Model, alpha: float = 2) -> float:
         -(q**2) * mp.expm1(-mp.pi * q) * _transform(mp, q, alpha) ** 2 for q in map(mp.exp, logs)
     )
     class_a = float(step * total / (2 * mp.pi**2))
-    return class_a * float(2 / definition.beta) / len(definition.wall_signs)
+    return class_a * 2 / model.symmetry_class.ordinary / images
+
+
+def _repelling(model: Model) -> Dynamics:
+    if not model.symmetry_class.ordinary:
+        raise ValueError(
+            f"the laws for 1 ≪ γt ≪ N need levels that repel, but {class_label(model)} has none"
+        )
+    return dynamics_of(model)
 
 
 def _transform(mp: mpmath.MPContext, q: mpmath.mpf, alpha: float) -> mpmath.mpf:
@@ -122,4 +134,4 @@ def _transform(mp: mpmath.MPContext, q: mpmath.mpf, alpha: float) -> mpmath.mpf:
 def _slowest_exponent(model: Model) -> float:
     """min|η|, which is the same in every branch."""
     _checks.instance("model", model, Model)
-    return float(np.abs(lyapunov(model, 0 if model._branches > 1 else None)).min())
+    return float(np.abs(lyapunov(model, 0 if dynamics_of(model).branches > 1 else None)).min())

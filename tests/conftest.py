@@ -1,15 +1,12 @@
-import dataclasses
-
 import matplotlib
 import pytest
 
-import fpsolve as fp
-from fpsolve.symbolic import CLASSES
+from helpers import FORCED_ONLY, PAPERS
 
 matplotlib.use("Agg")
 
 
-@pytest.fixture(params=["A", "AI", "D", "BDI"])
+@pytest.fixture(params=PAPERS)
 def symmetry(request):
     return request.param
 
@@ -19,12 +16,11 @@ def measurement(request):
     return request.param
 
 
-@pytest.fixture
-def altered(monkeypatch):
-    """Builds a model of a fifth class: an existing entry with some fields changed."""
+@pytest.fixture(params=FORCED_ONLY)
+def forced_only(request):
+    return request.param
 
-    def build(base, n, measurement, **changes):
-        monkeypatch.setitem(CLASSES, "X", dataclasses.replace(CLASSES[base], name="X", **changes))
-        return fp.Model("X", n, measurement)
 
-    return build
+@pytest.fixture(params=PAPERS + FORCED_ONLY)
+def any_class(request):
+    return request.param

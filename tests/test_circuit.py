@@ -8,10 +8,12 @@ from scipy.linalg import expm, logm
 
 import fpsolve as fp
 from derivations import fock
-from fpsolve.circuit.groups import Group
-from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.groups import group_of
+from fpsolve.circuit.lattice import lattice_unitaries
+from fpsolve.circuit.measurement import Projective, Weak, occupations
 from fpsolve.circuit.states import States
-from helpers import SIGMAS, deviations, sum_of_squares, unjudged
+from fpsolve.results import at_time
+from helpers import SIGMAS, deviations, printed_bdi, sum_of_squares, unjudged
 
 
 class FockSpace:
@@ -66,8 +68,10 @@ def entropies(states):
 @pytest.mark.parametrize("n", [1, 2, 3])
 @pytest.mark.parametrize("strength", [0.3, 1.1, None])
 def test_entropies_equal_those_in_fock_space(symmetry, n, strength):
-    group, rng = Group.of(fp.Model(symmetry, n)), np.random.default_rng(1)
-    protocol = Weak(strength, True, True) if strength else Projective(0.3, True)
+    group, rng = group_of(fp.Model(symmetry, n)), np.random.default_rng(1)
+    protocol = (
+        Weak(strength * (1 + group.majorana), True, True) if strength else Projective(0.3, True)
+    )
     for _ in range(5):
         z = rng.normal(size=n)
         states, space = States(group, z[None]), FockSpace(group, z)
@@ -87,21 +91,25 @@ def prepared(group, count):
 
 def test_projective_probabilities_equal_those_in_fock_space(symmetry):
     """Each site's threshold for its uniform number is its conditional probability."""
-    states, space = prepared(Group.of(fp.Model(symmetry, 3)), 1)
+    states, space = prepared(group_of(fp.Model(symmetry, 3)), 1)
     for *before, site in [(0,), (1, 1), (-1, 1), *itertools.product([1, -1], [1, -1], [2])]:
         given, occupied = ([*before, last, 0, 0][:3] for last in (0, 1))
         p = space.outcome(occupied, None)[0] / space.outcome(given, None)[0]
         for shift in -1e-12, 1e-12:
             uniforms = np.array([[*((1 - np.array(before)) / 2), p + shift, 0, 0][:3]])
-            drawn = states.draw_occupations(np.ones((1, 3), bool), uniforms, True)
+            drawn = occupations(
+                states.columns, states.scales, np.ones((1, 3), bool), uniforms, True
+            )
             assert drawn[0, : site + 1].tolist() == [*before, -np.sign(shift)]
 
 
 def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
-    group, count, p_values = Group.of(fp.Model(symmetry, 3)), 40_000, []
+    group, count, p_values = group_of(fp.Model(symmetry, 3)), 40_000, []
     for correlated in True, False:
         states, space = prepared(group, count)
-        signs = Weak(0.8, True, correlated).measure(states, np.random.default_rng(1))
+        signs = Weak(0.8 * (1 + group.majorana), True, correlated).measure(
+            states, np.random.default_rng(1)
+        )
         odds = [space.outcome(s, 0.8)[0] for s in itertools.product([-1, 1], repeat=3)]
         found = np.bincount((signs > 0) @ [4, 2, 1], minlength=8)
         p_values.append(stats.chisquare(found, count * np.array(odds)).pvalue)
@@ -111,20 +119,20 @@ def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
 @pytest.mark.parametrize("strength", [0.4, 9])
 @pytest.mark.parametrize("lattice", [False, True])
 def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, lattice):
-    group = Group.of(fp.Model(symmetry, 3 if symmetry in ("D", "BDI") else 5))
+    group = group_of(fp.Model(symmetry, 3 if symmetry in ("D", "BDI") else 5))
     states, rng = States(group, np.zeros((1, group.sites))), np.random.default_rng(1)
-    protocol, largest = Weak(strength, False, True), 0
+    protocol, largest = Weak(strength * (1 + group.majorana), False, True), 0
     with mpmath.workdps(200):
         product = mpmath.eye(group.size)
         while largest < (100 if group.majorana else 200):
             u = (
-                fp.Lattice(group.sites)._unitaries(group, 1, rng, 1)
+                lattice_unitaries(fp.Lattice(group.sites), group, 1, rng, 1)
                 if lattice
                 else group.haar(rng, 1)
             )
             states.rotate(u)
             shifts = (
-                states._with_holes(protocol.measure(states, rng)[0])
+                group.on_all_modes(protocol.measure(states, rng)[0])
                 * strength
                 * (1 + group.majorana)
             )
@@ -140,14 +148,16 @@ def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, la
 
 def test_projective_levels_stay_accurate_beside_pure_modes():
     """Against the update of the correlation matrix, in enough digits to resolve tanh z."""
-    group, rng = Group.of(fp.Model("AI", 5)), np.random.default_rng(1)
+    group, rng = group_of(fp.Model("AI", 5)), np.random.default_rng(1)
     states = States(group, np.zeros((1, 5)))
     with mpmath.workdps(150):
         c = mpmath.eye(5) / 2
         for _ in range(150):
             states.rotate(u := group.haar(rng, 1))
             states.project(
-                signs := states.draw_occupations(np.arange(5)[None] == 0, rng.random((1, 5)), True)
+                signs := occupations(
+                    states.columns, states.scales, np.arange(5)[None] == 0, rng.random((1, 5)), True
+                )
             )
             exact, triangle = mpmath.qr(mpmath.matrix(u[0].tolist()))  # orthogonal to all digits
             exact *= mpmath.diag([mpmath.sign(triangle[i, i]) for i in range(5)])
@@ -163,12 +173,12 @@ def test_projective_levels_stay_accurate_beside_pure_modes():
 @pytest.mark.parametrize("rate", [0.3, 0.7, 1])
 def test_many_modes_turn_pure_at_once(symmetry, rate):
     """Against the update of the correlation matrix, whose eigenvalues are (1 + tanh z)/2."""
-    group, rng = Group.of(fp.Model(symmetry, 16)), np.random.default_rng(1)
+    group, rng = group_of(fp.Model(symmetry, 16)), np.random.default_rng(1)
     for _ in range(10):
         states, c = States(group, np.zeros((1, 16))), np.eye(group.size) / 2
         for _ in range(3):
             states.rotate(u := group.haar(rng, 1))
-            signs = states._with_holes(Projective(rate, True).measure(states, rng)[0])
+            signs = group.on_all_modes(Projective(rate, True).measure(states, rng)[0])
             u = group.on_modes(u)[0]
             c = u @ c @ u.conj().T
             for site in np.flatnonzero(signs[:16]):
@@ -225,9 +235,9 @@ def test_haar_circuits_converge_to_the_equation(symmetry, measurement):
     assert max(misses[4:]) < SIGMAS < max(misses[:4])
 
 
-def test_circuits_reject_the_printed_bdi_diffusion(altered):
+def test_circuits_reject_the_printed_bdi_diffusion():
     run = fp.simulate_circuit(fp.Model("BDI", 2, "forced"), 0.3, 3000, seed=1, dt=0.003)
-    printed = fp.solve_grid(altered("BDI", 2, "forced", a=1), 0.3)
+    printed = fp.solve_grid(printed_bdi(2), 0.3)
     assert deviations(run.expect(sum_of_squares), printed.expect(sum_of_squares).mean) > 3 * SIGMAS
 
 
@@ -235,7 +245,7 @@ def test_circuits_reject_the_printed_bdi_diffusion(altered):
 @pytest.mark.parametrize("unitary", ["haar", fp.Lattice(2, 2), "identity"], ids=str)
 def test_pure_modes(symmetry, measurement, unitary):
     model = fp.Model(symmetry, 4, measurement)
-    unitary = (lambda rng: np.eye(Group.of(model).size)) if unitary == "identity" else unitary
+    unitary = (lambda rng: np.eye(group_of(model).size)) if unitary == "identity" else unitary
     some = fp.simulate_circuit(
         model, [0, 3, 40], 40, 1, protocol="projective", rate=0.2, unitary=unitary
     )
@@ -247,7 +257,7 @@ def test_pure_modes(symmetry, measurement, unitary):
     assert np.isinf(every.z).all()
     assert not every.entropy().mean.any() and not every.level_density().density.any()
     assert (every.log_entropy().mean == -np.inf).all()
-    if not model._definition.mirror:  # the particle number is conserved
+    if not model.symmetry_class.mirror:  # the particle number is conserved
         assert np.array_equal(every.z[0], every.z[1])
 
 
@@ -264,8 +274,8 @@ def test_born_conserves_particle_number_from_a_thermal_start(protocol):
 
 @pytest.mark.parametrize(("periodic", "bonds"), [(False, 17), (True, 24)])
 def test_lattice_hamiltonians(symmetry, periodic, bonds):
-    group, lattice = Group.of(fp.Model(symmetry, 12)), fp.Lattice(4, 3, periodic, hopping=2)
-    unitaries = lattice._unitaries(group, 0.01, np.random.default_rng(1), 30)
+    group, lattice = group_of(fp.Model(symmetry, 12)), fp.Lattice(4, 3, periodic, hopping=2)
+    unitaries = lattice_unitaries(lattice, group, 0.01, np.random.default_rng(1), 30)
     generators = np.array([logm(group.checked(u)) / 0.01 for u in unitaries])
     entries = np.abs(generators[np.abs(generators) > 1e-9]) ** 2
     assert len(entries) == 30 * 2 * bonds * {"A": 1, "AI": 1, "D": 4, "BDI": 2}[symmetry]
@@ -276,7 +286,7 @@ def test_lattice_hamiltonians(symmetry, periodic, bonds):
 
 @pytest.mark.parametrize("n", [3, 41])
 def test_haar_matrices(symmetry, n):
-    group = Group.of(fp.Model(symmetry, n))
+    group = group_of(fp.Model(symmetry, n))
     draws = group.haar(np.random.default_rng(1), 300)
     group.checked(draws[0])
     traces = np.trace(draws, axis1=1, axis2=2)
@@ -301,7 +311,7 @@ def test_times_and_steps_may_be_rounded_to_six_digits(t, dt):
     run = fp.simulate_circuit(model, [0, t], 50, seed=1, dt=dt)
     assert run.times[1] == reached
     assert np.array_equal(run.z, fp.simulate_circuit(model, [0, reached], 50, seed=1, dt=dt).z)
-    assert run._at(t).times == reached
+    assert at_time(run, t).times == reached
     for far in 0.3333, 1e6 + 0.1:
         with pytest.raises(ValueError, match="multiples of dt"):
             fp.simulate_circuit(model, far, dt=1 / 3)
@@ -322,7 +332,7 @@ def test_the_default_step_says_when_it_is_far_from_the_equation():
 
 def test_the_thermal_start_is_the_papers_state(symmetry):
     model = fp.Model(symmetry, 2, gamma=0.01)
-    space = FockSpace(Group.of(model), np.zeros(2))
+    space = FockSpace(group_of(model), np.zeros(2))
     number = (space.sigma + np.eye(4)).sum(0) / 2
     rho = expm(-space.sigma.sum(0) if space.group.majorana else -number / 2)
     start = fp.simulate_circuit(model, 0, 1, initial="thermal").settings["initial"]
@@ -330,7 +340,7 @@ def test_the_thermal_start_is_the_papers_state(symmetry):
 
 
 def test_a_forced_outcome_that_is_impossible_leaves_the_others_as_drawn():
-    states = States(Group.of(fp.Model("A", 3)), np.array([[np.inf, 0.3, 0.7]]))
+    states = States(group_of(fp.Model("A", 3)), np.array([[np.inf, 0.3, 0.7]]))
     states.project(np.array([[-1.0, -1.0, 0.0]]))
     np.testing.assert_allclose(states.spectra(), [[-np.inf, 0.7, np.inf]])
 

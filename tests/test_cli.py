@@ -1,4 +1,3 @@
-import dataclasses
 import subprocess
 import sys
 
@@ -7,9 +6,9 @@ import typer
 
 from fpsolve.cli import app, main
 from fpsolve.cli.options import parse_times
-from fpsolve.cli.tables import print_table, with_error
-from fpsolve.compare.checks import Value
-from fpsolve.symbolic import CLASSES, X
+from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.compare.verdicts import Value
+from fpsolve.model import Model
 
 
 @pytest.fixture(autouse=True)
@@ -42,10 +41,10 @@ def test_compare_runs_what_applies(capsys, flags, expected):
     assert expected in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("name", "change"), [("A", {"c": 0}), ("BDI", {"feedback": X})])
-def test_compare_fails_on_a_wrong_equation(capsys, monkeypatch, name, change):
-    monkeypatch.setitem(CLASSES, name, dataclasses.replace(CLASSES[name], **change))
-    assert main(["compare", "--class", name, "--measurement", "born", "--time", "0.3"]) == 1
+@pytest.mark.parametrize("flags", ["--class A", "--class BDI", "--class CII", "--wire A"])
+def test_compare_fails_on_a_wrong_equation(capsys, monkeypatch, flags):
+    monkeypatch.setattr(Model, "kappa", property(lambda self: 1.1 * float(self.symbolic.kappa)))
+    assert main(["compare", *flags.split(), "--measurement", "forced", "--time", "0.3"]) == 1
     assert "DISAGREE" in capsys.readouterr().out
 
 
@@ -78,7 +77,14 @@ def test_grid_fails_when_it_misses_its_tolerance(capsys):
         "compare --gamma -1",
         "compare --gamma nan",
         "compare --time 0",
-        "compare --class AIII",
+        "compare --class AIII --measurement born",
+        "compare --class unitary",
+        "langevin --wire A --class A",
+        "langevin --wire A --gamma 2",
+        "langevin --wire A --measurement born",
+        "grid --wire E",
+        "exact --wire A --samples 10",
+        "circuit --class C --lattice 2",
         "compare --samples 1e14",
         "compare --plot missing/figure.png",
         "compare --plot figure.txt",

@@ -4,8 +4,8 @@ import sympy as sp
 from scipy.integrate import quad
 
 import fpsolve as fp
-from fpsolve.compare.reference import closed_form_rule
-from fpsolve.exact.formulas import S, forced_density, written_out
+from fpsolve.compare.witnesses import closed_form_rule
+from fpsolve.exact.internal import S, closed_form, forced_density, written_out
 from helpers import SIGMAS, deviations, sum_of_squares
 
 # class, N, t, measurement, ⟨S_2⟩, ⟨Σz²⟩
@@ -140,6 +140,6 @@ def test_the_longest_times():
 @pytest.mark.parametrize("n", [1, 3, 4])
 def test_the_printed_closed_form_is_the_one_that_is_evaluated(symmetry, n):
     model, z = fp.Model(symmetry, n, "forced"), [0.2, 0.7, 1.5, 2.9][:n]
-    formula = written_out(forced_density(model._definition, sp.S(n)), model.symbolic.z)
+    formula = written_out(forced_density(closed_form(model), sp.S(n)), model.symbolic.z)
     value = formula.subs({S: 0.6 * model.kappa, **dict(zip(model.symbolic.z, z, strict=True))})
     assert float(value) == pytest.approx(fp.exact.pdf(model, z, 0.6), rel=1e-11, abs=0)

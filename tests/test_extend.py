@@ -12,7 +12,8 @@ from scipy.stats import ortho_group
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.langevin.steps import legs_of
+from fpsolve.langevin.steps import plan_steps
+from fpsolve.results import record_of
 from helpers import SIGMAS, Counting, assert_identical, deviations, unjudged
 
 DATA = Path(__file__).parent / "data"
@@ -69,7 +70,9 @@ def test_langevin_paths_go_on(reloaded):
         and run.settings["steps"] > first.settings["steps"]
     )
     # The twins go on from where they were, so they still show the earlier bias.
-    gaps = np.abs(run._spectra.twins - run.z[:, run._spectra.paired]).mean((1, 2))
+    gaps = np.abs(record_of(run).spectra.twins - run.z[:, record_of(run).spectra.paired]).mean(
+        (1, 2)
+    )
     assert gaps[2] == pytest.approx(gaps[1], rel=0.2)
     assert_identical(run, reloaded(run))
     assert fp.merge(run, fp.solve_langevin(MODEL, run.times, 10, seed=2)).samples == 10_010
@@ -101,8 +104,8 @@ def test_runs_that_end_at_time_zero_go_on_with_noise_of_their_own():
 def test_the_steps_of_an_extended_run_are_recorded():
     first = fp.solve_langevin(MODEL, 0.5, 1, seed=1)
     run = fp.extend(first, 100)
-    assert len(legs_of(MODEL, run.times, run.settings)[0]) == first.settings["steps"]
-    assert len(legs_of(MODEL, run.times, first.settings)[0]) > first.settings["steps"]
+    assert len(plan_steps(MODEL, run.times, record_of(run).settings)[0]) == first.settings["steps"]
+    assert len(plan_steps(MODEL, run.times, record_of(first).settings)[0]) > first.settings["steps"]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +199,7 @@ def test_files_of_format_1_go_on():
     np.testing.assert_allclose(fp.extend(circuit, 7, 20).z[:, :6], whole.z, atol=1e-9)
     assert np.array_equal(fp.extend(paths, 9, 100).z[:2, :5], paths.z)
     with pytest.raises(ValueError, match="which seed gave which samples"):
-        fp.extend(replace(circuit, seeds=(9, 10)), 7)
+        fp.extend(fp.Ensemble(replace(record_of(circuit), seeds=(9, 10))), 7)
 
 
 @pytest.mark.parametrize("method", ["langevin", "circuit"])

@@ -1,12 +1,14 @@
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fpsolve as fp
-from fpsolve.results import archive
+from fpsolve.results import archive, record_of
+from helpers import Counting
 
 DATA = Path(__file__).parent / "data"
 MODEL = fp.Model("A", 2, gamma=0.5)
@@ -41,12 +43,12 @@ def test_results_come_back_whole(kind, tmp_path):
     loaded = fp.load(path)
     assert repr(loaded) == repr(result) and loaded.version == fp.__version__
     np.testing.assert_equal(dict(loaded.settings), dict(result.settings))
-    np.testing.assert_equal(loaded._header(), result._header())
-    np.testing.assert_equal(loaded._arrays(), result._arrays())
+    np.testing.assert_equal(record_of(loaded).header(), record_of(result).header())
+    np.testing.assert_equal(record_of(loaded).arrays(), record_of(result).arrays())
     if kind == "grid":
         assert loaded.pdf([-60, 70], 200) == result.pdf([-60, 70], 200) > 0
     with np.load(path, allow_pickle=False) as plain:
-        assert json.loads(str(plain["header"]))["format"] == 2
+        assert json.loads(str(plain["header"]))["format"] == 3
         assert all(plain[key].dtype.kind in "fiU" for key in plain)
     assert list(tmp_path.iterdir()) == [path]
 
@@ -68,12 +70,44 @@ def test_files_of_format_1_open():
 def test_files_of_format_2_open():
     run = fp.load(DATA / "format2-ensemble.npz")
     assert (run.seeds, run.times.tolist(), run.z.shape) == ((1, 2), [1, 2], (2, 120, 2))
-    assert run._spectra.twins.shape == (2, 16, 2) and run.settings["extended_at"] == [1]
-    assert [batch.count for batch in run._batches] == [60, 60] and run.entropy().reliable.all()
+    assert record_of(run).spectra.twins.shape == (2, 16, 2) and run.settings["extended_at"] == [1]
+    assert [batch.count for batch in record_of(run).batches] == [
+        60,
+        60,
+    ] and run.entropy().reliable.all()
     streamed = fp.load(DATA / "format2-streamed.npz")
     rho = streamed["level density"]
     np.testing.assert_allclose(rho.density @ np.diff(rho.edges), 2)
-    assert fp.extend(streamed, samples=600)._tallies["S_2"].shifts.count == 40
+    assert record_of(fp.extend(streamed, samples=600)).tallies["S_2"].shifts.count == 40
+
+
+def test_circuits_and_solutions_of_format_2_open():
+    circuit = fp.load(DATA / "format2-circuit.npz")
+    assert circuit.model == fp.Model("D", 2, gamma=0.04)
+    assert np.array_equal(fp.extend(circuit, circuit.times[-1] + 1).z[:-1], circuit.z)
+    solution = fp.load(DATA / "format2-solution.npz")
+    assert solution.pdf([2], 1) == pytest.approx(fp.exact.pdf(fp.Model("BDI", 1), [2], 1), abs=1e-3)
+
+
+def test_checkpoints_of_format_2_resume(tmp_path):
+    options = {"executor": Counting(limit=0)}  # which fails if anything is drawn again
+    first, later = (
+        shutil.copytree(DATA / f"format2-checkpoint{name}", tmp_path / f"c{name}")
+        for name in ("", "-extended")
+    )
+    run = fp.solve_langevin(fp.Model("BDI", 2, "forced", 0.5), 1, 40, checkpoint=first, **options)
+    resumed = fp.extend(run, 2, 48, checkpoint=later, **options)
+    np.testing.assert_allclose(resumed.z, fp.extend(run, 2, 48).z, atol=1e-9)
+    assert run.seed == 3
+
+
+def test_files_of_format_3_open():
+    run = fp.load(DATA / "format3-own-class.npz")
+    assert run.model == fp.Model(fp.SymmetryClass("mine", 1.5, short=0.5, mirror=True), 2)
+    assert np.array_equal(fp.extend(run, 2).z[0], run.z[0])
+    solution = fp.load(DATA / "format3-wire.npz")
+    assert repr(solution.model) == "wire('A', channels=1)"
+    assert solution.pdf([1], 1) == pytest.approx(fp.exact.pdf(solution.model, [1], 1), abs=1e-3)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -99,7 +133,7 @@ def test_damaged_files_are_named_as_such(tmp_path):
             fp.load(path)
     run = RESULTS["exact"]()
     for arrays in {"times": run.times}, {"times": run.times, "z": run.z[:, :3]}:
-        archive.write(path, run._header(), arrays)
+        archive.write(path, record_of(run).header(), arrays)
         with pytest.raises(ValueError, match="is damaged"):
             fp.load(path)
 
@@ -110,8 +144,8 @@ def test_foreign_and_newer_files_are_named_as_such(tmp_path):
         write()
         with pytest.raises(ValueError, match="not saved by fpsolve"):
             fp.load(path)
-    archive.write(path, {"format": 3, "fpsolve": "9.0"}, {})
-    with pytest.raises(ValueError, match=r"format 3, from fpsolve 9.0.*upgrade"):
+    archive.write(path, {"format": 4, "fpsolve": "9.0"}, {})
+    with pytest.raises(ValueError, match=r"format 4, from fpsolve 9.0.*upgrade"):
         fp.load(path)
 
 

@@ -7,8 +7,9 @@ from scipy.integrate import simpson
 from scipy.stats import norm
 
 import fpsolve as fp
-from fpsolve.compare.reference import closed_form_rule, identities, identity_time, true_error
-from helpers import SIGMAS, deviations, l1_distance, sum_of_squares, true_pdf, unjudged
+from fpsolve.compare.witnesses import closed_form_rule, identities, identity_time, true_error
+from fpsolve.results import at_time, record_of
+from helpers import SIGMAS, deviations, l1_distance, printed_bdi, sum_of_squares, true_pdf, unjudged
 
 
 def assert_meets_tol(solution):
@@ -55,9 +56,10 @@ def test_the_error_is_on_the_high_side_after_few_stages(measurement, n, t, tol):
 
 def test_the_true_error_counts_overlapping_branches_once():
     solution = fp.solve_grid(fp.Model("A", 2), 2)
-    (patch,) = solution._fine[0].patches
+    (whole,) = record_of(solution).fine
+    (patch,) = whole.patches
     parts = [replace(patch, values=share * patch.values) for share in (0.3, 0.7)]
-    in_parts = replace(solution, _fine=[replace(solution._fine[0], patches=parts)])
+    in_parts = fp.Solution(replace(record_of(solution), fine=[replace(whole, patches=parts)]))
     assert true_error(in_parts) == pytest.approx(true_error(solution))
 
 
@@ -81,21 +83,18 @@ def test_three_levels_against_identities_and_langevin(symmetry, measurement):
     model = fp.Model(symmetry, 3, measurement)
     solution = fp.solve_grid(model, [early := identity_time(model, 1), 1], 1e-4)
     for _, f, value in identities(model, early):
-        found = solution._at(early).expect(f)
+        found = at_time(solution, early).expect(f)
         assert abs(found.mean - value) < found.mean_error < 2e-3 * value
-    entropy = solution._at(1).entropy().mean
+    entropy = at_time(solution, 1).entropy().mean
     assert deviations(fp.solve_langevin(model, 1, 20_000, seed=1).entropy(), entropy) < SIGMAS
     assert deviations(fp.solve_langevin(model, 1.1, 20_000, seed=1).entropy(), entropy) > SIGMAS
 
 
-def test_the_printed_bdi_diffusion_breaks_the_identities(altered):
-    """The preprint has ½Σ∂² where Σ∂² belongs."""
-    for model, holds in (
-        (fp.Model("BDI", 2, "forced"), True),
-        (altered("BDI", 2, "forced", a=1), False),
-    ):
+def test_the_printed_bdi_diffusion_breaks_the_identities():
+    bdi = fp.Model("BDI", 2, "forced")
+    for model, holds in (bdi, True), (printed_bdi(2), False):
         solution = fp.solve_grid(model, 0.1, 1e-5)
-        for _, f, value in identities(model, 0.1):
+        for _, f, value in identities(bdi, 0.1):
             misses = deviations(solution.expect(f), value)
             assert misses < 1 if holds else misses > 100
 
@@ -110,7 +109,7 @@ def test_order_of_convergence(symmetry, order):
     assert [solution.spacing[0] for solution in solutions] == list(spacings)
     slope = np.polyfit(np.log(spacings), np.log(distances), 1)[0]
     # For β = 1 the flux on a wall is itself a difference, which costs up to one order.
-    assert order - (model._definition.beta == 1) - 0.6 < slope < order + 0.6
+    assert order - (model.symmetry_class.ordinary == 1) - 0.6 < slope < order + 0.6
     assert all(s.error[0] > d for s, d in zip(solutions, distances, strict=True))
 
 
@@ -155,7 +154,7 @@ def test_marginals_variances_and_jumps_agree_with_langevin(symmetry, t):
         lambda r: r.log_entropy(1),
         lambda r: r.expect(lambda z: z[..., 0]),
         lambda r: r.expect(lambda z: z[..., 1] > middle),
-        *[lambda r: r.entropy()] * (t < 1 or model._definition.mirror),
+        *[lambda r: r.entropy()] * (t < 1 or model.symmetry_class.mirror),
     ):
         grid, sampled = ask(solution), ask(run)
         assert abs(grid.mean - sampled.mean) < SIGMAS * sampled.mean_error + grid.mean_error

@@ -13,10 +13,11 @@ import fpsolve as fp
 from fpsolve.grid import adapt, forecast, stencils
 from fpsolve.grid.generator import generator
 from fpsolve.grid.krylov import evolve
-from fpsolve.grid.patch import Patch, Scheme, Window
-from fpsolve.grid.settings import Settings
+from fpsolve.grid.patch import Patch, Window
+from fpsolve.grid.scheme import Pass, Scheme
 from fpsolve.grid.start import _gaussian_ensemble
 from fpsolve.grid.stencils import gregory
+from fpsolve.model import dynamics_of
 from helpers import true_pdf
 
 
@@ -30,7 +31,7 @@ def random_patch(model):
 def test_generator_equals_its_numpy_twin(symmetry, measurement, n):
     """The twin differentiates p and b·p on the whole space, with no folding of stencils."""
     model = fp.Model(symmetry, n, measurement)
-    definition, patch = model._definition, random_patch(model)
+    dynamics, patch = dynamics_of(model), random_patch(model)
     box, h = patch.unfold(), patch.spacing
     z = h * np.stack(np.broadcast_arrays(*box.window.mesh), -1)
 
@@ -40,19 +41,21 @@ def test_generator_equals_its_numpy_twin(symmetry, measurement, n):
             w * np.roll(values, (2 - j) * direction, range(n)) for j, w in enumerate(weights)
         )
 
-    rate = definition.c / 2 * differentiate(box.values, np.ones(n, int), 2)
+    rate = dynamics.c / 2 * differentiate(box.values, np.ones(n, int), 2)
     for i, axis in enumerate(np.eye(n, dtype=int)):
         walls = sum(
             z[..., i] + s * z[..., m] == 0
             for m in range(n)
             if m != i
-            for s in definition.wall_signs
+            for s in dynamics.chamber.signs
         )
         with np.errstate(invalid="ignore"):
-            flux = model._velocity(z)[..., i] * box.values
-        flux = np.where(walls, (definition.beta == 1) * differentiate(box.values, axis, 1), flux)
-        rate += definition.a / 2 * differentiate(box.values, axis, 2) - differentiate(flux, axis, 1)
-    found = generator(model, patch, model._velocity(patch.z)) @ patch.values
+            flux = dynamics.velocity(z)[..., i] * box.values
+        flux = np.where(
+            walls, (model.symmetry_class.ordinary == 1) * differentiate(box.values, axis, 1), flux
+        )
+        rate += dynamics.a / 2 * differentiate(box.values, axis, 2) - differentiate(flux, axis, 1)
+    found = generator(dynamics, patch, dynamics.velocity(patch.z)) @ patch.values
     np.testing.assert_allclose(found, rate[tuple((patch.nodes - box.window.corner).T)], atol=1e-11)
 
 
@@ -60,7 +63,7 @@ def test_unfolding_has_the_symmetry_of_the_walls(symmetry):
     model = fp.Model(symmetry, 3)
     box, z = random_patch(model).unfold(), np.array([0.1, 0.35, 0.5])
     for order in itertools.permutations(range(3)):
-        sign = np.linalg.det(np.eye(3)[list(order)]) ** int(model._definition.beta)
+        sign = np.linalg.det(np.eye(3)[list(order)]) ** int(model.symmetry_class.ordinary)
         assert box.on(z[list(order), None]).item() == pytest.approx(sign * box.at(z[None])[0])
 
 
@@ -87,10 +90,10 @@ def test_roughness_equals_its_numpy_twin(symmetry):
 def test_forecast_equals_its_numpy_twin(symmetry, n):
     """The twin takes the best of all sources and shifts for every block, in a generous window."""
     model, spacing, span, cut = fp.Model(symmetry, n), 0.25, 0.2, 1e-3
-    definition, patch = model._definition, random_patch(model)
+    dynamics, patch = dynamics_of(model), random_patch(model)
     patch = patch.select(np.arange(len(patch.nodes)) % (1 + len(patch.nodes) // 6) == 0)
     z, log_p = forecast._sources(patch)
-    sources = np.rint(np.array(forecast._flow(model, z, span, spacing)) / (2 * spacing) - 0.25)
+    sources = np.rint(np.array(forecast._flow(dynamics, z, span, spacing)) / (2 * spacing) - 0.25)
     window = Window.between(np.full(n, -13), np.full(n, 17))
     blocks = window.nodes(patch.scheme.inside([k + i for i, k in enumerate(window.mesh)]))
 
@@ -98,13 +101,13 @@ def test_forecast_equals_its_numpy_twin(symmetry, n):
         return (np.abs(j) - 0.25).clip(0) ** 2 / (2 * rate * span / (2 * spacing) ** 2)
 
     best, moves = -np.inf, blocks[:, None, None] - sources
-    for shift in range(-8, 9) if definition.c else [0]:
-        fall = cost(moves - shift, definition.a).sum(-1) + cost(shift, 1)
+    for shift in range(-8, 9) if dynamics.c else [0]:
+        fall = cost(moves - shift, dynamics.a).sum(-1) + cost(shift, 1)
         best = np.maximum(best, (log_p - fall).max((1, 2)))
     p = np.exp(best) * (best > np.log(cut) - 2 * n)
     kept = blocks[p >= forecast.negligible(p, cut)]
     nodes = (2 * kept[:, None] + list(np.ndindex((2,) * n))).reshape(-1, n)
-    found = forecast.forecast(model, patch, spacing, span, cut, drift=True)
+    found = forecast.forecast(dynamics, patch, spacing, span, cut, drift=True)
     np.testing.assert_array_equal(found, nodes[patch.scheme.inside(nodes.T)])
 
 
@@ -125,9 +128,9 @@ def test_krylov_steps_equal_the_matrix_exponential():
 def test_the_start_is_right_to_first_order_in_time(symmetry, measurement):
     """Its error at the time s falls like s², and has faded by another factor s when it is seen."""
     model = fp.Model(symmetry, 2, measurement)
-    settings, errors = Settings(Scheme.of(model, 16), 1e-9, 0, None), []
+    settings, errors = Pass(Scheme.of(model, 16), 1e-9, 0, None), []
     for s in 0.01, 0.005:
-        patch = _gaussian_ensemble(model, s, 0.25 * np.sqrt(s), settings)
+        patch = _gaussian_ensemble(dynamics_of(model), s, 0.25 * np.sqrt(s), settings)
         difference = patch.values - true_pdf(model, patch.z, s / model.kappa)
         errors.append(np.abs(difference).sum() * patch.spacing**2)
     assert errors[1] < max(errors[0] / 3.7, 1e-9)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from itertools import product
 
 import numba
 import numpy as np
@@ -14,7 +15,9 @@ import fpsolve as fp
 from fpsolve import _jit
 from fpsolve.langevin import codegen, vectormath
 from fpsolve.langevin.kernel import NEAR
-from fpsolve.symbolic import X
+from fpsolve.model import chamber_of, dynamics_of
+from fpsolve.symbolic import ORDINARY, X
+from helpers import FORCED_ONLY, PAPERS, SIGMAS, deviations, sum_of_squares
 
 
 def generators(states):
@@ -33,37 +36,61 @@ def numpy_normals(bits, rows):
 
 
 def numpy_step(model, z, h, noise):
-    definition = model._definition
+    entry, dynamics = model.symmetry_class, dynamics_of(model)
+    a, c = dynamics.a, dynamics.c
+    pair, long, short = (a / 2 * m for m in (entry.ordinary, entry.long, entry.short))
 
     def force(d, near):
-        w = np.tanh(d)
-        return np.where(
-            near, 2 / (w + np.sqrt(w**2 + 4 * h * (1 - w**2))), w / (w**2 + h * (1 - w**2))
+        w, g = np.tanh(d), pair * h
+        return pair * np.where(
+            near, 2 / (w + np.sqrt(w**2 + 4 * g * (1 - w**2))), w / (w**2 + g * (1 - w**2))
         )
 
     i, j = np.indices((model.n, model.n))[..., None]
     drift = (np.sign(i - j) * force(np.abs(z[:, None] - z), abs(i - j) <= NEAR)).sum(1)
-    if definition.mirror:
+    if entry.mirror:
         drift += ((i != j) * force(z[:, None] + z, i + j <= NEAR)).sum(1)
+    if long + short:  # F = top/w and −F′ = fall/w²
+        w = np.tanh(z)
+        top, fall = long * (1 + w**2) + short, (long * (1 - w**2) + short) * (1 - w**2)
+        drift += 2 * top / (w + np.sqrt(w**2 + 2 * h * fall))
     if model.measurement == "born":
-        drift += definition.a * np.tanh(z) + definition.c * np.tanh(z).sum(0)
-    z = z + drift * h + np.sqrt(definition.a * h) * noise[: model.n]
-    return model._fold((z + np.sqrt(definition.c * h) * noise[-1]).T).T
+        drift += a * np.tanh(z) + c * np.tanh(z).sum(0)
+    z = z + drift * h + np.sqrt(a * h) * noise[: model.n]
+    return dynamics.chamber.fold((z + np.sqrt(c * h) * noise[-1]).T).T
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 8])
-def test_kernel_equals_its_numpy_twin(symmetry, measurement, n):
-    model, rng = fp.Model(symmetry, n, measurement), np.random.default_rng(1)
-    definition, steps = model._definition, np.array([1e-6, 1e-3, 0.02, 0.3])
-    scales = np.repeat([0, 1e-12, 1, 3000], 10)
-    z = np.ascontiguousarray(model._fold(rng.normal(size=(40, n)) * scales[:, None]).T)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *product(PAPERS, ("born", "forced")),
+        *product(FORCED_ONLY, ["forced"]),
+        (fp.SymmetryClass("weak", 0.3), "born"),
+        (fp.SymmetryClass("protected", 1.5, short=2.5, mirror=True), "born"),
+        (fp.SymmetryClass("all", 7, 0.5, 3, mirror=True), "forced"),
+    ],
+)
+def test_kernel_equals_its_numpy_twin(kind, n):
+    model, rng = fp.Model(kind[0], n, kind[1]), np.random.default_rng(1)
+    steps, scales = np.array([1e-6, 1e-3, 0.02, 0.3]), np.repeat([0, 1e-12, 1, 3000], 10)
+    z = np.ascontiguousarray(chamber_of(model).fold(rng.normal(size=(40, n)) * scales[:, None]).T)
     states = rng.integers(2**64, size=(4, 40), dtype=np.uint64)
-    bits, expected, rows = generators(states), z, n + definition.c
+    bits, expected, rows = generators(states), z, n + (dynamics_of(model).c > 0)
     for h in steps:
         expected = numpy_step(model, expected, h, numpy_normals(bits, rows + rows % 2))
-    constants = float(definition.a), float(definition.c), model._born, definition.mirror
-    codegen.compiled_kernel(definition)(z[None], states[None], steps, 1, *constants)
+    codegen.compiled_kernel()(z[None], states[None], steps, 1, codegen.kernel_constants(model))
     np.testing.assert_allclose(z, expected, rtol=1e-11, atol=1e-11)
+
+
+def test_the_kernel_is_cached_by_what_it_computes(tmp_path, monkeypatch):
+    """With the force 1/d, ⟨Σz²⟩ grows linearly, as in Dyson's Brownian motion."""
+    model = fp.Model("A", 2, "forced")
+    usual = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
+    monkeypatch.setattr(codegen, "PAIR_SLOPE", ORDINARY / X)
+    monkeypatch.setenv("FPSOLVE_CACHE_DIR", str(tmp_path))
+    dyson = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
+    assert deviations(dyson, 12) < SIGMAS < deviations(usual, 12) / 10
 
 
 def test_normals_are_normal():
@@ -94,7 +121,7 @@ def test_the_cache_is_reused_and_is_optional(tmp_path):
     script = (
         "import sys, fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
         "m = fp.Model(sys.argv[1], int(sys.argv[2])); fp.solve_langevin(m, 1, 8);"
-        "print(sum(compiled_kernel(m._definition).stats.cache_hits.values()))"
+        "print(sum(compiled_kernel().stats.cache_hits.values()))"
     )
 
     def start(folder, *arguments):

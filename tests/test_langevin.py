@@ -7,9 +7,11 @@ import pytest
 from scipy import stats
 
 import fpsolve as fp
-from fpsolve.compare.reference import closed_form_rule, identities, identity_time
+from fpsolve.compare.witnesses import closed_form_rule, identities, identity_time
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import Leg, plan_steps
+from fpsolve.model import chamber_of
+from fpsolve.results import LangevinSettings
 from fpsolve.runner import Options, run_ensemble
 from helpers import SIGMAS, deviations, sum_of_squares, unjudged
 
@@ -66,7 +68,9 @@ def coarse_run(model, t, counts, samples, draws=1):
     """Steps far longer than the default ones: 8 that grow like k², each split `counts` ways."""
     leg = Leg(np.diff(model.kappa * t * np.linspace(0, 1, 9) ** 2), np.full(8, counts))
     sampler = LangevinSampler(model, [leg], draws)
-    return run_ensemble(sampler, model, np.array([t]), samples, "coarse", {}, Options(1)).z[0]
+    return run_ensemble(
+        sampler, model, np.array([t]), samples, LangevinSettings(), Options(1)
+    ).spectra.z[0]
 
 
 @pytest.mark.parametrize(("symmetry", "t", "limit"), [("A", 2, 92 / 9), ("AI", 2, 10.60437)])
@@ -97,12 +101,14 @@ def test_step_bias_finds_a_known_bias(monkeypatch):
 @pytest.mark.parametrize("dt", [None, 0.003])
 def test_steps_end_on_each_time_and_obey_dt(dt):
     model, times = fp.Model("BDI", 3, gamma=3), np.array([0, 1e-7, 0.1, 0.1 + 1e-15, 7.7])
-    legs = plan_steps(model, times, dt, refine=1)
+    legs = plan_steps(model, times, LangevinSettings(dt=dt))
     steps = [np.concatenate([[], *leg.batches(100)]) / model.kappa for leg in legs]
     np.testing.assert_allclose(np.cumsum([h.sum() for h in steps]), times, rtol=1e-14)
     assert (np.concatenate(steps) > 0).all()
     assert np.concatenate(steps).max() <= (dt or 7.7) * (1 + 1e-12)
-    assert sum(map(len, plan_steps(model, times, dt, refine=3))) == 3 * sum(map(len, legs))
+    assert sum(map(len, plan_steps(model, times, LangevinSettings(dt=dt, refine=3)))) == 3 * sum(
+        map(len, legs)
+    )
 
 
 def test_saved_times_lie_on_one_path():
@@ -157,8 +163,8 @@ def test_extreme_starts_stay_finite(symmetry, measurement, start):
     model = fp.Model(symmetry, 3, measurement)
     z = fp.solve_langevin(model, [1e-40, 1e-3, 1e4], 200, seed=1, initial=start).z
     assert np.isfinite(z).all()
-    assert np.array_equal(z, model._fold(z))
-    assert np.abs(z[1] - model._fold(np.array(start))).max() < 0.5
+    assert np.array_equal(z, chamber_of(model).fold(z))
+    assert np.abs(z[1] - chamber_of(model).fold(np.array(start))).max() < 0.5
 
 
 @pytest.mark.parametrize(

@@ -15,16 +15,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fpsolve as fp
 from fpsolve import _machine
 from fpsolve.cli import main
-from fpsolve.runner import pools, threads
+from fpsolve.runner import blas, pools
+from helpers import LOCAL
 
 DRAW = partial(fp.exact.sample, fp.Model("A", 64), 1, seed=1)  # in chunks of 64
-LOCAL = {
-    "host": "127.0.0.1",
-    "protocol": "tcp://",
-    "dashboard_address": None,
-    "silence_logs": 50,
-    "threads_per_worker": 1,
-}
 
 V2 = {
     "cgroup": "0::/job/step",
@@ -66,7 +60,7 @@ def test_overlapping_runs_give_blas_its_threads_back():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
-        first, second = threads.single_blas_thread(), threads.single_blas_thread()
+        first, second = blas.single_blas_thread(), blas.single_blas_thread()
         first.__enter__()
         pool.submit(second.__enter__).result()
         first.__exit__(None, None, None)
@@ -139,7 +133,7 @@ def test_a_task_that_kills_its_workers_gets_a_clear_error(monkeypatch, capsys):
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         with pytest.raises(BrokenExecutor, match=r"KilledWorker.*workers died.*checkpoint"):
             DRAW(1, keep={"f": lethal}, executor=client)
-        monkeypatch.setattr("fpsolve.renyi.entropy", lethal)
+        monkeypatch.setattr("fpsolve.observables.entropy", lethal)
         flags = ["--samples", "1", "--stream", "--scheduler", cluster.scheduler_address]
         assert main(["exact", *flags]) == 2
     assert "fpsolve: error: the executor gave up" in capsys.readouterr().err

@@ -3,11 +3,8 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.stats import norm
 
 import fpsolve as fp
-from fpsolve.symbolic import GAMMA, N, X
-from helpers import SIGMAS, deviations, l1_distance, sum_of_squares
 
 # κ at N = 3 and γ = 0.7, a, c, and whether there are walls at z_n = −z_m
 TABLE = {
@@ -51,17 +48,11 @@ def test_names_work_in_any_case():
     assert fp.Model("bdi", 2.0, "FORCED") == fp.Model("BDI", 2, "forced", 1)
 
 
-@pytest.mark.parametrize(("theirs", "ours"), [("AIII", "A"), ("diii", "D")])
-def test_transport_names_are_explained(theirs, ours):
-    with pytest.raises(ValueError, match=f"transport literature.*use '{ours}'"):
-        fp.Model(theirs, 2)
-
-
 @pytest.mark.parametrize(
     ("name", "value"),
     [("n", v) for v in (0, -1, 2.5, math.nan, math.inf, True, "2", None)]
     + [("gamma", v) for v in (0, -1, math.nan, math.inf, "1", 1j)]
-    + [("measurement", "weak"), ("measurement", None), ("symmetry", "C"), ("symmetry", 1)],
+    + [("measurement", "weak"), ("measurement", None), ("symmetry", "E"), ("symmetry", 1)],
 )
 def test_bad_arguments_are_named(name, value):
     with pytest.raises((ValueError, TypeError), match=f"^{name} .*got [^\n]+$"):
@@ -72,22 +63,3 @@ def test_bad_arguments_are_named(name, value):
 def test_bad_spectra_are_refused(z):
     with pytest.raises((ValueError, TypeError), match=r"^z must"):
         fp.Model("A", 2).drift(z)
-
-
-def test_a_changed_force_and_rate_reach_both_solvers(altered):
-    """With the force 1/d the levels are Dyson's Brownian motion, and ⟨Σz²⟩ = N²κt."""
-    model = altered("A", 2, "forced", force=1 / X, rate=3 * GAMMA / N, c=0)
-    solution, run = fp.solve_grid(model, 2, 1e-5), fp.solve_langevin(model, 2, 20_000, seed=1)
-    assert deviations(solution.expect(sum_of_squares), 12) < 1
-    assert deviations(run.expect(sum_of_squares), 12) < SIGMAS
-    unchanged = fp.solve_langevin(fp.Model("A", 2, "forced"), 2, 20_000, seed=1)
-    assert deviations(unchanged.expect(sum_of_squares), 12) > 10 * SIGMAS
-
-
-def test_a_changed_feedback_reaches_both_solvers(altered):
-    """With the feedback −z, one level is an Ornstein–Uhlenbeck process."""
-    model, variance = altered("A", 1, "born", feedback=-X), (1 - np.exp(-2)) / 2
-    solution = fp.solve_grid(model, 1, 1e-6)
-    assert l1_distance(solution, 1, lambda z: norm.pdf(z[:, 0], scale=variance**0.5)) < 1e-6
-    run = fp.solve_langevin(model, 1, 20_000, seed=1)
-    assert deviations(run.expect(sum_of_squares), variance) < SIGMAS

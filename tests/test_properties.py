@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fpsolve as fp
+from fpsolve.results import record_of
 from helpers import SIGMAS, Counting, assert_identical, unjudged
 
 pytestmark = unjudged
@@ -97,11 +98,11 @@ def test_how_a_run_is_cut_saved_and_resumed_does_not_matter(rng, keep, tmp_path)
         run.save(tmp_path / "run")
         run = fp.extend(fp.load(tmp_path / "run"), samples=samples, workers=rng.integers(1, 4))
     if keep is None:
-        np.testing.assert_equal(run._arrays(), whole._arrays())
+        np.testing.assert_equal(record_of(run).arrays(), record_of(whole).arrays())
         return
     assert np.array_equal(run["rho"].density, whole["rho"].density)
     np.testing.assert_allclose(*(list(vars(x["S"]).values()) for x in (run, whole)), rtol=1e-10)
-    shifts = (x._tallies["S"].shifts.estimate().mean for x in (run, whole))
+    shifts = (record_of(x).tallies["S"].shifts.estimate().mean for x in (run, whole))
     np.testing.assert_allclose(*shifts, rtol=1e-8)
 
 

@@ -11,10 +11,9 @@ import pytest
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.langevin.sampler import LangevinSampler
-from fpsolve.langevin.schedule import Schedule
+from fpsolve.langevin.sampler import LangevinSampler, Schedule
 from fpsolve.langevin.steps import Leg, plan_steps
-from fpsolve.results import reliability
+from fpsolve.results import LangevinSettings, record_of, reliability
 from fpsolve.results.spectra import Spectra
 from fpsolve.results.tallies import ObservableTally
 from fpsolve.runner import Options, run_ensemble
@@ -201,20 +200,22 @@ def test_a_spread_of_rounding_errors_is_no_spread(spread, reliable):
 
 def test_twins_are_the_same_paths_in_four_times_longer_steps():
     times, leg = np.array([2.0]), Leg(np.full(5, 0.1), np.full(5, 8))
-    sample = partial(run_ensemble, model=MODEL, times=times, samples=200, method="", settings={})
-    run = sample(LangevinSampler(MODEL, [leg], twins=True), options=Options(1))._spectra
+    sample = partial(
+        run_ensemble, model=MODEL, times=times, samples=200, settings=LangevinSettings()
+    )
+    run = sample(LangevinSampler(MODEL, [leg], twins=True), options=Options(1)).spectra
     coarse = sample(
         LangevinSampler(MODEL, [replace(leg, counts=leg.counts // 4)], 4), options=Options(1)
     )
     assert run.paired.tolist() == [*range(32, 40), *range(160, 168)]
-    np.testing.assert_allclose(run.twins, coarse.z[:, run.paired], rtol=1e-12)
+    np.testing.assert_allclose(run.twins, coarse.spectra.z[:, run.paired], rtol=1e-12)
 
 
 @pytest.mark.parametrize("dt", [None, 1e-5])
 @pytest.mark.parametrize("parts", [1, 4])
 def test_a_schedule_takes_every_step_and_stops_on_saved_times(dt, parts):
     times = np.array([0, 1, 1 + 1e-6, 1 + 2e-6, 1.5, 2, 2 + 1e-6])
-    legs = plan_steps(MODEL, times, dt, 1)
+    legs = plan_steps(MODEL, times, LangevinSettings(dt=dt))
     schedule = Schedule(legs, parts, 7000)
     calls = [list(leg) for leg in schedule]
     assert schedule.stops == ([*range(7)] if parts == 1 else [0, 3, 4, 6])
@@ -235,7 +236,8 @@ def test_a_density_warns_of_its_step_bias():
     run = fp.solve_langevin(fp.Model("A", 1), 0.1, 900_000, seed=1)
     with pytest.warns(fp.AccuracyWarning, match="step bias of this density .* refine=2"):
         run.level_density()
-    replace(run, samples=750_000, _stored=Spectra.of(run.z[:, :750_000])).level_density()
+    fewer = replace(record_of(run), samples=750_000, stored=Spectra.of(run.z[:, :750_000]))
+    fp.Ensemble(fewer).level_density()
 
 
 @unjudged

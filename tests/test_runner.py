@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.runner import pools, threads
+from fpsolve.runner import blas, pools
 from helpers import Counting, assert_identical
 
 MODEL = fp.Model("A", 4, gamma=0.5)
@@ -159,7 +159,7 @@ def test_a_killed_run_resumes(tmp_path):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_compiled_code_and_leaves_no_thread(endless, workers):
     def interrupt():
-        while not threads._users:  # the chunks have begun
+        while not blas._users:  # the chunks have begun
             time.sleep(0.01)
         time.sleep(0.1)
         _thread.interrupt_main()

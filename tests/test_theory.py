@@ -15,7 +15,7 @@ def test_exponents_and_weights_against_trajectories(symmetry, measurement, n):
     for branch, weight in zip(range(n + 1) if len(weights) > 1 else [None], weights, strict=True):
         found, eta = run.lyapunov(branch, since=run.times[0]), fp.theory.lyapunov(model, branch)
         # A Majorana level with η = 0 still moves off its mirror, like √t.
-        moving = slice(1 if model._definition.mirror and measurement == "forced" else 0, None)
+        moving = slice(1 if model.symmetry_class.mirror and measurement == "forced" else 0, None)
         assert (abs(found.mean - eta) < SIGMAS * found.mean_error)[moving].all()
         assert (abs(found.mean - 1.02 * eta) > SIGMAS * found.mean_error).any()
         assert abs(found.weight - weight) <= SIGMAS * found.weight_error

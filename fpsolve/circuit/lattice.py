@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from fpsolve import _checks
 from fpsolve._types import Ints
-from fpsolve.circuit.groups import Group
+from fpsolve.circuit.groups import FermionGroup
 
 
 @dataclass(frozen=True)
@@ -25,41 +25,41 @@ class Lattice:
     hopping: float = 1.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.periodic, bool | np.bool_):
-            raise TypeError(f"periodic must be True or False, got {_checks.brief(self.periodic)}")
         checked = {
             "lx": _checks.integer("lx", self.lx),
             "ly": _checks.integer("ly", self.ly),
-            "periodic": bool(self.periodic),
+            "periodic": _checks.boolean("periodic", self.periodic),
             "hopping": _checks.positive("hopping", self.hopping),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _bonds(self) -> Ints:
-        """The sites r + e and r, of shape (2, bonds). A ring of two sites has two bonds."""
-        sites, bonds = np.arange(self.lx * self.ly).reshape(self.ly, self.lx), []
-        for rows in sites, sites.T:
-            reach = None if self.periodic and rows.shape[1] > 1 else -1
-            bonds.append([np.roll(rows, -1, axis=1)[:, :reach].ravel(), rows[:, :reach].ravel()])
-        return np.concatenate(bonds, axis=1)
 
-    def _unitaries(
-        self, group: Group, dt: float, rng: np.random.Generator, count: int
-    ) -> np.ndarray:
-        """exp((K − K†) dt), where K = −iJ for complex fermions has the same distribution as J."""
-        to, start = self._bonds()
-        if group.majorana:
-            flavours = [(0, 0), (1, 1)] + [(0, 1), (1, 0)] * (not group.time_reversal)
-            to, start = np.concatenate([[2 * to + i, 2 * start + j] for i, j in flavours], axis=1)
-        amplitudes = rng.standard_normal((count, len(to)))
-        if not (group.majorana or group.time_reversal):
-            amplitudes = amplitudes + 1j * rng.standard_normal((count, len(to)))
-        k = np.zeros((count, group.size, group.size), amplitudes.dtype)
-        k[:, to, start] = self.hopping * dt * amplitudes
-        if group.size > 12:
-            return expm(k - k.conj().mT)
-        # expm loops in Python, which for small matrices costs more than it saves.
-        energies, modes = np.linalg.eigh(1j * (k - k.conj().mT))
-        unitaries = modes * np.exp(-1j * energies)[:, None, :] @ modes.conj().mT
-        return unitaries if np.iscomplexobj(k) else unitaries.real
+def _bonds(lattice: Lattice) -> Ints:
+    """The sites r + e and r, of shape (2, bonds). A ring of two sites has two bonds."""
+    sites, bonds = np.arange(lattice.lx * lattice.ly).reshape(lattice.ly, lattice.lx), []
+    for rows in sites, sites.T:
+        reach = None if lattice.periodic and rows.shape[1] > 1 else -1
+        bonds.append([np.roll(rows, -1, axis=1)[:, :reach].ravel(), rows[:, :reach].ravel()])
+    return np.concatenate(bonds, axis=1)
+
+
+def lattice_unitaries(
+    lattice: Lattice, group: FermionGroup, dt: float, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    """exp((K − K†) dt), where K = −iJ for complex fermions has the same distribution as J."""
+    to, start = _bonds(lattice)
+    if group.majorana:
+        flavours = [(0, 0), (1, 1)] + [(0, 1), (1, 0)] * (not group.time_reversal)
+        to, start = np.concatenate([[2 * to + i, 2 * start + j] for i, j in flavours], axis=1)
+    amplitudes = rng.standard_normal((count, len(to)))
+    if not (group.majorana or group.time_reversal):
+        amplitudes = amplitudes + 1j * rng.standard_normal((count, len(to)))
+    k = np.zeros((count, group.size, group.size), amplitudes.dtype)
+    k[:, to, start] = lattice.hopping * dt * amplitudes
+    if group.size > 12:
+        return expm(k - k.conj().mT)
+    # expm loops in Python, which for small matrices costs more than it saves.
+    energies, modes = np.linalg.eigh(1j * (k - k.conj().mT))
+    unitaries = modes * np.exp(-1j * energies)[:, None, :] @ modes.conj().mT
+    return unitaries if np.iscomplexobj(k) else unitaries.real

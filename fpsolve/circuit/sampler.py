@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from fpsolve._jit import announcing
 from fpsolve._progress import Advance
 from fpsolve._types import Ints
-from fpsolve.circuit.groups import Group
-from fpsolve.circuit.lattice import Lattice
-from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.groups import FermionGroup, Group
+from fpsolve.circuit.lattice import Lattice, lattice_unitaries
+from fpsolve.circuit.measurement import Projective, Weak
 from fpsolve.circuit.states import States
-from fpsolve.results.spectra import Spectra
+from fpsolve.results import Spectra
 from fpsolve.runner import Sampler
 
 Unitary = str | Lattice | Callable[[np.random.Generator], ArrayLike]
@@ -38,7 +38,9 @@ class CircuitSampler(Sampler):
     def prepare(self) -> None:
         """Two sites reach every compiled function."""
         group = replace(self.group, sites=2)
-        tiny = CircuitSampler(group, "haar", Projective(1, born=True), 1, np.array([1]))
+        tiny = CircuitSampler(
+            group, "haar", Projective(1, born=isinstance(group, FermionGroup)), 1, np.array([1])
+        )
         with announcing("the circuit's steps"):
             tiny.sample(
                 Spectra.of(np.zeros((1, 1, 2))), np.random.default_rng(0), lambda fraction: None
@@ -57,6 +59,7 @@ class CircuitSampler(Sampler):
     def unitaries(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if isinstance(self.unitary, str):
             return self.group.haar(rng, count)
+        assert isinstance(self.group, FermionGroup)
         if isinstance(self.unitary, Lattice):
-            return self.unitary._unitaries(self.group, self.dt, rng, count)
+            return lattice_unitaries(self.unitary, self.group, self.dt, rng, count)
         return np.array([self.group.checked(self.unitary(rng)) for _ in range(count)])

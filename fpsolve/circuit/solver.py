@@ -9,19 +9,14 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks
 from fpsolve._files import PathLike
 from fpsolve._types import Floats, Ints
-from fpsolve.circuit.groups import Group
+from fpsolve.circuit.groups import FermionGroup, Group, group_of
 from fpsolve.circuit.lattice import Lattice
-from fpsolve.circuit.protocols import Projective, Weak
+from fpsolve.circuit.measurement import Projective, Weak
 from fpsolve.circuit.sampler import CircuitSampler, Unitary
-from fpsolve.model import Model
-from fpsolve.results import Ensemble
-from fpsolve.results.differences import first_difference
-from fpsolve.results.ensemble import Functions
-from fpsolve.results.estimates import warn
-from fpsolve.results.kept import Keep
+from fpsolve.model import Model, checked_times, class_label
+from fpsolve.results import CircuitSettings, Ensemble, Keep, archive, warn
 from fpsolve.runner import Options, initial_spectra, run_ensemble
 
-MAX_MODES = 1024  # beyond, one step takes longer than Ctrl-C should wait
 _LARGEST_LEVEL = 1e9  # far below what stands for infinity
 _STRONG_STEP = 0.25  # a squared shift of the levels beyond which the equation is no guide
 
@@ -51,6 +46,8 @@ def simulate_circuit(
     like that of `solve_langevin`, to which weak Haar circuits converge as γ·dt → 0. Pure modes
     have z = ±inf. The arguments not listed here are as in `solve_langevin`.
 
+    All ten classes have Haar circuits. Other unitaries are for classes A, AI, D and BDI.
+
     Args:
         model: gives the class, the number of sites n, the kind of measurement and γ.
         times: multiples of dt, to six digits.
@@ -67,39 +64,34 @@ def simulate_circuit(
             To continue a run, use `extend`: its z does not say where its modes are.
     """
     _checks.instance("model", model, Model)
-    group, samples = supported_group(model), _checks.integer("samples", samples)
+    group, samples = group_of(model), _checks.integer("samples", samples)
     step = 1.0 if dt is None else _checks.positive("dt", dt)
-    times, steps = whole_steps(model, model._check_times(times), step)
+    times, steps = whole_steps(model, checked_times(model, times), step)
     measurement = _protocol(model, step, protocol, rate, independent_sites)
     sampler = CircuitSampler(group, unitary, measurement, step, steps)
-    settings: dict[str, Any] = {
-        "dt": step,
-        "protocol": protocol.lower(),
-        "rate": None if rate is None else float(rate),
-        "independent_sites": bool(independent_sites),
-        "unitary": _describe(sampler),
-        "initial": initial_levels(model, initial, samples),
-    }
+    settings = CircuitSettings(
+        dt=step,
+        protocol=protocol.lower(),
+        rate=None if rate is None else float(rate),
+        independent_sites=bool(independent_sites),
+        unitary=_describe(model, sampler),
+        initial=initial_levels(model, initial, samples),
+    )
     options = Options(seed, workers, progress, keep, checkpoint, executor)
     if dt is None and isinstance(measurement, Weak):
         _warn_of_strong_steps(model)
     if not isinstance(unitary, str):
-        _warn_of_spectra_as_states(settings["initial"])
-    run = run_ensemble(sampler, model, times, samples, "circuit", settings, options)
-    given = {"unitary": unitary} if callable(unitary) else {}
-    return replace(run, _functions=Functions(run._functions | given))
+        _warn_of_spectra_as_states(settings.initial)
+    run = run_ensemble(sampler, model, times, samples, settings, options)
+    functions = replace(run.functions, unitary=unitary if callable(unitary) else None)
+    return Ensemble(replace(run, functions=functions))
 
 
-def supported_group(model: Model) -> Group:
-    if (group := Group.of(model)).size > MAX_MODES:
-        largest = MAX_MODES * model.n // group.size
-        raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
-    return group
-
-
-def circuit_sampler(run: Ensemble, times: Floats, function: Unitary | None) -> CircuitSampler:
+def circuit_sampler(
+    model: Model, settings: CircuitSettings, times: Floats, function: Unitary | None
+) -> CircuitSampler:
     """The sampler of an earlier run, for these times. A unitary's `function` is checked."""
-    model, settings, recorded = run.model, run.settings, dict(run.settings["unitary"])
+    recorded, dt = dict(settings.unitary), settings.dt
     if (kind := recorded.pop("kind")) == "function" and function is None:
         raise ValueError(
             "the run's unitary is a function, and a file holds no functions: pass it again, "
@@ -107,10 +99,10 @@ def circuit_sampler(run: Ensemble, times: Floats, function: Unitary | None) -> C
         )
     if function is None:
         function = Lattice(**recorded) if kind == "lattice" else kind
-    dt, *measurement = (settings[key] for key in ("dt", "protocol", "rate", "independent_sites"))
-    protocol, steps = _protocol(model, dt, *measurement), whole_steps(model, times, dt)[1]
-    sampler = CircuitSampler(Group.of(model), function, protocol, dt, steps)
-    if difference := first_difference(settings["unitary"], _describe(sampler)):
+    protocol = _protocol(model, dt, settings.protocol, settings.rate, settings.independent_sites)
+    steps = whole_steps(model, times, dt)[1]
+    sampler = CircuitSampler(group_of(model), function, protocol, dt, steps)
+    if difference := archive.first_difference(settings.unitary, _describe(model, sampler)):
         raise ValueError(f"unitary must be the run's own, but {difference}")
     return sampler
 
@@ -134,7 +126,7 @@ def whole_steps(model: Model, times: Floats, dt: float) -> tuple[Floats, Ints]:
 
 
 def _warn_of_strong_steps(model: Model) -> None:
-    if (squared_shift := model.gamma * (4 if model._definition.mirror else 1)) > _STRONG_STEP:
+    if (squared_shift := model.gamma * model.symmetry_class.speed) > _STRONG_STEP:
         warn(
             f"the default dt = 1 gives γ·dt = {model.gamma:g}, far from the limit γ·dt → 0 in "
             f"which circuits follow the Fokker-Planck equation: set dt={0.01 / squared_shift:.3g} "
@@ -157,22 +149,25 @@ def _protocol(
 ) -> Weak | Projective:
     if not isinstance(name, str) or name.lower() not in ("weak", "projective"):
         raise ValueError(f"protocol must be 'weak' or 'projective', got {_checks.brief(name)}")
+    born = model.measurement == "born"
     if name.lower() == "weak":
         if rate is not None:
             raise ValueError("rate is for protocol='projective'; weak measurement has γ·dt instead")
-        return Weak(np.sqrt(model.gamma * dt), model._born, not independent)
+        return Weak(np.sqrt(model.symmetry_class.speed * model.gamma * dt), born, not independent)
     if independent:
         raise ValueError("independent_sites is for protocol='weak'")
     if rate is None or not 0 <= _checks.number("rate", rate) <= 1:
         raise ValueError(
             f"rate must be a probability per site and step, from 0 to 1, got {_checks.brief(rate)}"
         )
-    return Projective(float(rate), model._born)
+    return Projective(float(rate), born)
 
 
-def _describe(sampler: CircuitSampler) -> dict[str, Any]:
+def _describe(model: Model, sampler: CircuitSampler) -> dict[str, Any]:
     """Checks the unitary. A function cannot be saved, so a few of its values stand for it."""
     unitary, group = sampler.unitary, sampler.group
+    if isinstance(unitary, Lattice) or callable(unitary):
+        _need_fermions(model, group, "a unitary other than 'haar'")
     if isinstance(unitary, Lattice):
         if unitary.lx * unitary.ly != group.sites:
             raise ValueError(
@@ -192,14 +187,26 @@ def _describe(sampler: CircuitSampler) -> dict[str, Any]:
 
 
 def initial_levels(model: Model, initial: ArrayLike | str | None, samples: int) -> Floats:
+    """One start of shape (n,), or one per sample."""
+    group = group_of(model)
     if isinstance(initial, str):
         if initial.lower() != "thermal":
             raise ValueError(
                 f"initial must be 'thermal' or a spectrum, got {_checks.brief(initial)}"
             )
-        # ρ = Π exp(−n/2), or Π exp(−iψψ)
-        return np.full(model.n, -1.0 if model._definition.mirror else -0.25)
+        majorana = _need_fermions(model, group, "initial='thermal'").majorana
+        return np.full(model.n, -1.0 if majorana else -0.25)  # ρ = Π exp(−iψψ), or Π exp(−n/2)
     z = initial_spectra(model, initial, samples, finite=False)
     if (largest := np.abs(z[np.isfinite(z)]).max(initial=0)) > _LARGEST_LEVEL:
         raise ValueError(f"initial must be ±inf or within ±{_LARGEST_LEVEL:g}, got {largest:g}")
     return z
+
+
+def _need_fermions(model: Model, group: Group, what: str) -> FermionGroup:
+    if not isinstance(group, FermionGroup):
+        raise ValueError(
+            f"{what} is defined for the fermions of classes A, AI, D and BDI, not for "
+            f"{class_label(model)}, whose circuit is a product of random elements of "
+            f"{model.symmetry_class.group}"
+        )
+    return group

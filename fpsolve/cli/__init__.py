@@ -11,11 +11,9 @@ import typer
 
 from fpsolve._version import __version__
 from fpsolve.cli.compare import compare
-from fpsolve.cli.densities import exact, grid
-from fpsolve.cli.equations import equations
-from fpsolve.cli.sampling import circuit, langevin
 from fpsolve.cli.saved import extend, merge, show
-from fpsolve.cli.streams import forgiving_streams
+from fpsolve.cli.solving import circuit, equations, exact, grid, langevin
+from fpsolve.cli.terminal import forgiving_streams
 
 # Errors whose message says it all. Any other is a bug, and keeps its traceback.
 _EXPLAINED = ValueError, TypeError, OSError, MemoryError, FloatingPointError, BrokenExecutor
@@ -30,7 +28,7 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Solve the universal Fokker-Planck equations of monitored free fermions.
+    """Solve the universal Fokker-Planck equations of monitored free fermions and disordered wires.
 
     Start with: fpsolve compare
     """

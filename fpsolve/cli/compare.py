@@ -7,30 +7,30 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from fpsolve.cli.options import Gamma, Levels, Plot, Symmetry
-from fpsolve.cli.tables import print_table, with_error
+from fpsolve.cli import options as opt
+from fpsolve.cli.terminal import print_table, with_error
 
 if TYPE_CHECKING:
-    from fpsolve.compare import Results, Row
-    from fpsolve.compare.checks import Value
+    from fpsolve.compare import Comparison, Row, Value
 
 _VERDICTS = {True: "ok", False: "DISAGREE", None: "not judged"}
 
 
 def compare(
-    symmetry: Symmetry = "A",
-    n: Levels = 2,
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
     measurement: Annotated[
-        str | None, Option(metavar="NAME", help="born or forced. Default: both.")
+        str | None, Option(metavar="NAME", help="born or forced. Default: all that the class has.")
     ] = None,
-    gamma: Gamma = 1.0,
-    time: Annotated[float, Option(help="The time t > 0.")] = 2.0,
+    gamma: opt.Gamma = None,
+    time: Annotated[float, Option("--time", "--length", help="The time t > 0.")] = 2.0,
     samples: Annotated[
         float | None, Option(metavar="COUNT", help="Default: 40000, and fewer at large N.")
     ] = None,
     seed: Annotated[int, Option(help="The seed of the random draws.")] = 1,
     tol: Annotated[float | None, Option(help="The grid's L1 error. Default: by N.")] = None,
-    plot: Plot = Path("compare.png"),
+    plot: opt.Plot = Path("compare.png"),
 ) -> None:
     """Check the grid and Langevin solvers against the exact results.
 
@@ -40,13 +40,11 @@ def compare(
     Example: fpsolve compare --class BDI -n 3 --time 0.5
     """
     from fpsolve import _checks
-    from fpsolve.cli import figures
     from fpsolve.cli.report import Outputs
     from fpsolve.compare import judge, solve_all
-    from fpsolve.model import MEASUREMENTS, Model
+    from fpsolve.plot import figures
 
-    kinds = MEASUREMENTS if measurement is None else [measurement]
-    models = [Model(symmetry, n, kind, gamma) for kind in kinds]
+    models = opt.chosen_models(symmetry, wire, n, measurement, gamma)
     time, seed = _checks.positive("--time", time), _checks.integer("--seed", seed, minimum=0)
     if samples is None:
         samples = min(40_000, max(256, 4_000_000 // n**2))
@@ -70,9 +68,12 @@ def compare(
         raise typer.Exit(1)
 
 
-def _report(results: "Results", rows: list["Row"]) -> None:
+def _report(results: "Comparison", rows: list["Row"]) -> None:
+    from fpsolve.model import caption, time_label
+
     run = results.run
-    print(f"{run.model._caption}, t = {run.times[0]:g}")
+    print(f"{caption(run.model)}, {time_label(run.model)} = {run.times[0]:g}")
+    print(f"Judged by {results.best_witness}")
     print(f"Langevin: {run.samples} samples, {run.settings['steps']} steps, seed {run.seed}")
     if results.no_grid:
         print(f"No grid: {results.no_grid}")

@@ -1,18 +1,43 @@
 """The flags that the commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-Symmetry = Annotated[str, Option("--class", metavar="NAME", help="A, AI, D or BDI.")]
-Levels = Annotated[int, Option("-n", help="The number of levels N (2N Majoranas in D and BDI).")]
-Measurement = Annotated[str, Option(metavar="NAME", help="born or forced.")]
-Gamma = Annotated[float, Option(help="The measurement strength γ.")]
+if TYPE_CHECKING:
+    from fpsolve.model import Model
+
+Symmetry = Annotated[
+    str | None,
+    Option(
+        "--class",
+        metavar="NAME",
+        help="The class of the dynamics: A (the default), AI, D or BDI; or, forced only, AII, C, "
+        "AIII, CI, DIII or CII.",
+    ),
+]
+Wire = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Instead, a disordered wire by the class of its Hamiltonian, such as A or orthogonal. "
+        "Time is then the length L/ℓ.",
+    ),
+]
+Levels = Annotated[
+    int,
+    Option("-n", "--channels", help="The number of levels N (2N Majoranas in D and BDI dynamics)."),
+]
+Measurement = Annotated[
+    str | None, Option(metavar="NAME", help="born or forced. Default: born, if the class has it.")
+]
+Gamma = Annotated[float | None, Option(help="The measurement strength γ. Default: 1.")]
 Times = Annotated[
     str,
     Option(
         "--time",
+        "--length",
         metavar="TIMES",
         help="One time, a list 1,2,5, or a range FIRST:LAST:COUNT or log:FIRST:LAST:COUNT.",
     ),
@@ -25,7 +50,7 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure: .png, 
 Out = Annotated[Path | None, Option(metavar="FILE", help="Save the whole result as .npz.")]
 Table = Annotated[Path | None, Option(metavar="FILE", help="Save the table as .csv or .json.")]
 Stream = Annotated[
-    bool, Option("--stream", help="Keep entropies and a histogram, not spectra, to save memory.")
+    bool, Option("--stream", help="Keep means and a histogram, not spectra, to save memory.")
 ]
 Checkpoint = Annotated[
     Path | None, Option(metavar="DIR", help="Save progress here, and resume from it.")
@@ -33,6 +58,30 @@ Checkpoint = Annotated[
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 _MOST_TIMES = 1_000_000
+
+
+def chosen_models(
+    symmetry: str | None, wire: str | None, n: int, measurement: str | None, gamma: float | None
+) -> "list[Model]":
+    """Those that the flags allow, the default first."""
+    from fpsolve import model
+    from fpsolve.symbolic import find_class
+
+    if wire is None:
+        entry = find_class("A" if symmetry is None else symmetry)
+        kinds = model.measurements_of(entry) if measurement is None else [measurement]
+        return [model.Model(entry, n, kind, 1 if gamma is None else gamma) for kind in kinds]
+    if symmetry is not None:
+        raise ValueError(
+            "--class names the dynamics and --wire a wire's Hamiltonian, in two schemes that "
+            "differ: give one of them"
+        )
+    if gamma is not None or (measurement or "forced").strip().lower() != "forced":
+        raise ValueError(
+            "a --wire obeys the forced equation in the length L/ℓ, so it takes no --gamma and no "
+            "other --measurement"
+        )
+    return [model.wire(wire, n)]
 
 
 def parse_times(text: str, step: float | None = None) -> list[float]:

@@ -6,13 +6,20 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from fpsolve import _files, renyi
-from fpsolve.cli.tables import print_table, with_error
-from fpsolve.results import Density, Ensemble, Moments
-from fpsolve.results.result import Result
-from fpsolve.results.tables import SUFFIXES
+import numpy as np
+
+from fpsolve import _files, observables
+from fpsolve._types import Observable
+from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.model import Model, caption, is_wire, time_label
+from fpsolve.results import TABLE_SUFFIXES, Density, Ensemble, Moments, Result, record_of
+
+if TYPE_CHECKING:
+    from fpsolve.grid import Solution
 
 Columns = dict[str, list[str]]
 
@@ -62,53 +69,88 @@ class Report:
     already_saved: bool = False  # so that a failed output need not rescue the result
 
     def __post_init__(self) -> None:
-        renyi.check_alpha(self.alpha)
-        if self.out and self.out.suffix.lower() in SUFFIXES:
+        observables.check_alpha(self.alpha)
+        if self.out and self.out.suffix.lower() in TABLE_SUFFIXES:
             raise ValueError(f"--out saves an .npz file; for {str(self.out)!r} use --table")
-        if self.table and self.table.suffix.lower() not in SUFFIXES:
+        if self.table and self.table.suffix.lower() not in TABLE_SUFFIXES:
             raise ValueError(f"--table must end in .csv or .json, got {str(self.table)!r}")
         for flag, path in ("--out", self.out), ("--table", self.table):
             if path:
                 _files.check_writable(flag, path)
         if self.plot:
-            from fpsolve.cli.figures import check_path
+            from fpsolve.plot.figures import check_path
 
             check_path(self.plot)
 
-    def deliver(self, result: Result, extra: Callable[[], Columns] = dict) -> None:
+    def deliver(self, result: "Ensemble | Solution", extra: Callable[[], Columns] = dict) -> None:
         """`extra` gives further columns to print. It may take long, so the files come first."""
         outputs = Outputs()
         outputs.write("Result", self.out, result.save)
-        observables = self._observables(result)
-        outputs.write("Table", self.table, lambda path: result.save_table(path, observables))
-        columns = {"t": [f"{t:.10g}" for t in result.times]} | _columns(observables)
+        found = self._observables(result)
+        outputs.write("Table", self.table, lambda path: result.save_table(path, found))
+        columns = {time_label(result.model): [f"{t:.10g}" for t in result.times]} | _columns(found)
         try:
-            columns |= result._diagnostics() | extra()
+            columns |= _diagnostics(result) | extra()
         finally:
-            print(f"{result.model._caption}: {result._summary()}")
+            print(_headline(result))
             print_table(list(columns), zip(*columns.values(), strict=True))
-            if any(isinstance(m, Moments) and not m.reliable.all() for m in observables.values()):
+            if any(isinstance(m, Moments) and not m.reliable.all() for m in found.values()):
                 print("* Not reliable: the truth may lie far outside the error.")
         outputs.write("Figure", self.plot, lambda path: self._draw(result, path))
         outputs.close(None if self.already_saved else result)
 
     def _draw(self, result: Result, path: Path) -> None:
-        from fpsolve.cli.figures import save_result
+        from fpsolve.plot.figures import save_result
 
         save_result(result, self.alpha, path)
 
-    def _observables(self, result: Result) -> dict[str, Moments | Density]:
+    def _observables(self, result: "Ensemble | Solution") -> dict[str, Moments | Density]:
         if isinstance(result, Ensemble) and result.kept:
-            return dict(result._default_table())
-        name = f"S_{self.alpha:g}"
-        if isinstance(result, Ensemble):
-            return {name: result.entropy(self.alpha), f"ln {name}": result.log_entropy(self.alpha)}
-        return {name: result.entropy(self.alpha)}
+            return {name: result[name] for name in result.kept}
+        found: dict[str, Moments | Density] = {}
+        sampled = isinstance(result, Ensemble)
+        has_pure_states = isinstance(result, Ensemble) and np.isinf(result.z).all(-1).any()
+        for name, f in reported(result.model, self.alpha).items():
+            if name.startswith("S_"):
+                found[name] = result.entropy(self.alpha)
+            elif name.startswith("ln S_"):
+                found |= {name: result.log_entropy(self.alpha)} if sampled else {}
+            elif name == "g" or not has_pure_states:
+                found[name] = result.expect(f)
+        return found
 
 
-def _columns(observables: Mapping[str, Moments | Density]) -> Columns:
+def reported(model: Model, alpha: float) -> dict[str, Observable]:
+    """What a command tabulates and streams. A wire has entropies only if another α is asked for."""
+    entropies: dict[str, Observable] = {
+        f"S_{alpha:g}": partial(observables.entropy, alpha=alpha),
+        f"ln S_{alpha:g}": partial(observables.log_entropy, alpha=alpha),
+    }
+    if not is_wire(model):
+        return entropies
+    transport = {"g": observables.conductance, "ln g": observables.log_conductance}
+    return {**transport, **(entropies if alpha != 2 else {})}
+
+
+def _headline(result: Result) -> str:
+    return f"{caption(result.model)}: {record_of(result).summary()}"
+
+
+def _diagnostics(result: "Ensemble | Solution") -> Columns:
+    """What a grid's table shows beside any observable."""
+    if isinstance(result, Ensemble):
+        return {}
+    columns = {
+        "L1 error": result.error,
+        "mass − 1": result.mass - 1,
+        "negative mass": result.negative_mass,
+    }
+    return {name: [f"{value:.1e}" for value in values] for name, values in columns.items()}
+
+
+def _columns(results: Mapping[str, Moments | Density]) -> Columns:
     columns = {}
-    for key, found in observables.items():
+    for key, found in results.items():
         if isinstance(found, Moments):
             name = key if key.isprintable() else repr(key)
             columns[f"⟨{name}⟩"] = list(

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks
 from fpsolve._types import Floats
-from fpsolve.model import Model
-from fpsolve.results.histograms import HistogramByTime, resolving_edges
-from fpsolve.runner.checkpoint import Checkpoint
+from fpsolve.cli.report import reported
+from fpsolve.model import Model, chamber_of, checked_times, dynamics_of
+from fpsolve.results import HistogramByTime, resolving_edges
+from fpsolve.runner import Checkpoint
 
 _LEVELS, _BINS = "level density", 200
 
@@ -38,7 +38,7 @@ def run_options(
         edges = _reachable_edges([model], times, [0]) if edges is None else edges
         recorded = Checkpoint(checkpoint).recorded().get("kept", {}) if checkpoint else {}
         histogram = HistogramByTime(recorded.get(_LEVELS, {}).get("edges", edges))
-        keep = entropies(alpha) | {_LEVELS: histogram}
+        keep = reported(model, alpha) | {_LEVELS: histogram}
     with cluster(scheduler) as executor:
         yield {
             "samples": count,
@@ -50,27 +50,20 @@ def run_options(
         }
 
 
-def entropies(alpha: float) -> dict[str, Any]:
-    return {
-        f"S_{alpha:g}": partial(renyi.entropy, alpha=alpha),
-        f"ln S_{alpha:g}": partial(renyi.log_entropy, alpha=alpha),
-    }
-
-
 def circuit_edges(model: Model, times: list[float], initial: Floats, haar: bool) -> Floats:
     """A lattice may hardly mix, and a lone site can stray further than the equation's levels."""
     models = [model] if haar else [model, replace(model, n=1)]
-    finite = model._fold(initial[np.isfinite(initial)])
+    finite = chamber_of(model).fold(initial[np.isfinite(initial)])
     return _reachable_edges(models, times, finite if len(finite) else [0])
 
 
 def _reachable_edges(models: list[Model], times: list[float], initial: ArrayLike) -> Floats:
-    checked = models[0]._check_times(times)
-    reach = np.array([max(model._reach(t) for model in models) for t in checked])
+    checked = checked_times(models[0], times)
+    reach = np.array([max(dynamics_of(m).reach(m.kappa * t) for m in models) for t in checked])
     # At t = 0 the levels have no width of their own.
     reach[checked == 0] = reach[min(1, len(reach) - 1)]
     spans = np.column_stack([np.min(initial) - reach, np.max(initial) + reach])
-    spans = spans.clip(0 if models[0]._definition.mirror else -np.inf)
+    spans = spans.clip(chamber_of(models[0]).floor)
     return resolving_edges((spans.min(), spans.max()), spans, _BINS)
 
 

@@ -50,17 +50,19 @@ def extend(
     Example: fpsolve extend run.npz --time 3,4 --samples 5e4 --out longer.npz
     """
     from fpsolve import _checks
-    from fpsolve.cli.report import Report
-    from fpsolve.cli.running import cluster, entropies
+    from fpsolve.cli.report import Report, reported
+    from fpsolve.cli.running import cluster
+    from fpsolve.results import CircuitSettings, record_of
 
     if time is None and samples is None:
         raise ValueError("extend needs --time or --samples")
     report, run = Report(alpha, out, table, plot), _load_run(file, alpha)
-    step = run.settings["dt"] if run.method == "circuit" else None
+    settings = record_of(run).settings
+    step = settings.dt if isinstance(settings, CircuitSettings) else None
     times = None if time is None else opt.parse_times(time, step)
     total = None if samples is None else _checks.integer("--samples", samples, run.samples)
     # A name holds only six digits of α.
-    keep = {name: f for name, f in entropies(alpha).items() if name in run}
+    keep = {name: f for name, f in reported(run.model, alpha).items() if name in run}
     with cluster(scheduler) as executor:
         run = fp.extend(
             run, times, total, keep=keep, workers=workers, checkpoint=checkpoint, executor=executor

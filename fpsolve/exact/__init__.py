@@ -1,4 +1,4 @@
-"""Exact results from z = 0: classes A and D at any N, and every class at N = 1."""
+"""Exact results from z = 0, for m_o = 2: classes A, D, C and AIII, and most classes at N = 1."""
 
 from fpsolve.exact.density import logpdf, pdf
 from fpsolve.exact.draws import sample

@@ -1,4 +1,7 @@
-"""The closed forms p_F and p_B, in log space, with s = κt."""
+"""The closed forms p_F and p_B, in log space."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,8 +9,12 @@ from scipy.special import gammaln
 
 from fpsolve import _checks
 from fpsolve._types import Floats
-from fpsolve.exact.scope import solvable
-from fpsolve.model import Model
+from fpsolve.exact.determinant import log_determinant
+from fpsolve.exact.forms import ClosedForm, closed_form
+from fpsolve.model import Model, class_label
+from fpsolve.symbolic import terms_of
+
+MAX_DETERMINANT = 64
 
 
 @_checks.ignoring_underflow
@@ -20,11 +27,16 @@ def pdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
 def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
     """ln p_F or ln p_B at spectra z of shape (..., n) and a time t > 0; −inf on a wall.
 
-    A spectrum is a set, so the levels may come in any order, and for Majoranas with any signs.
-    An array of times broadcasts against z.shape[:-1].
+    A spectrum is a set, so the levels may come in any order, and with a mirror in any signs.
+    An array of times broadcasts against z.shape[:-1]. Class AIII goes up to n = 64.
     """
-    model = solvable(model)
-    z = model._fold(_checks.spectra("z", z, model.n).clip(-1e100, 1e100))  # so that z² is finite
+    form = closed_form(model)
+    if not form.is_matrix and model.n > MAX_DETERMINANT:
+        raise ValueError(
+            f"n must be at most {MAX_DETERMINANT} for the determinant of {class_label(model)}, "
+            f"got n = {model.n}"
+        )
+    z = form.chamber.fold(_checks.spectra("z", z, model.n).clip(-1e100, 1e100))  # z² is finite
     t = _checks.reals("t", t)
     if (t <= 0).any():
         raise ValueError(f"t must be > 0, as the density starts as δ(z), got {t.min():g}")
@@ -32,46 +44,48 @@ def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
         np.broadcast_shapes(t.shape, z.shape[:-1])
     except ValueError:
         raise ValueError(f"t must broadcast to shape {z.shape[:-1]}, got shape {t.shape}") from None
-    log_gaussian = _log_gaussian_d if model._definition.mirror else _log_gaussian_a
-    log_p = _log_repulsion(model, z) + log_gaussian(z, model.kappa * t)
-    if model._born:
-        log_cosh = np.logaddexp(z, -z) - np.log(2)
-        log_p = log_p + log_cosh.sum(-1) - float(model._definition.g) * model.n * model.gamma * t
+    log_forced = _log_matrix_density if form.is_matrix else _log_wire_density
+    with np.errstate(divide="ignore"):
+        log_p = log_forced(replace(form, born=False), z, form.rate * t)
+    if form.born:
+        log_cosh, g = np.logaddexp(z, -z) - np.log(2), terms_of(model.symmetry_class).growth
+        log_p = log_p + log_cosh.sum(-1) - float(g) * model.n * model.gamma * t
     return log_p
 
 
-def _log_repulsion(model: Model, z: Floats) -> Floats:
-    """ln Π d sinh d over the wall distances d.
-
-    For Majoranas that is Π (z_k² − z_j²)(sinh² z_k − sinh² z_j), without its cancellation.
-    """
-    total = np.zeros(z.shape[:-1])
-    for offset in range(1, model.n):
-        for sign in model._definition.wall_signs:
-            d = z[..., offset:] + sign * z[..., :-offset]
-            with np.errstate(divide="ignore"):
-                total += (np.log(d) + d + np.log(-np.expm1(-2 * d) / 2)).sum(-1)
-    return total
-
-
-def _log_gaussian_a(z: Floats, s: Floats) -> Floats:
-    n = z.shape[-1]
-    log_norm = (
-        -np.log(n + 1) / 2
-        - n / 2 * np.log(2 * np.pi)
-        - n**2 / 2 * np.log(s)
-        - n * (n**2 - 1) * s / 6
-        - gammaln(np.arange(n) + 1).sum()
-    )
-    return log_norm - ((z**2).sum(-1) - z.sum(-1) ** 2 / (n + 1)) / (2 * s)
+def _log_matrix_density(form: ClosedForm, z: Floats, s: Floats) -> Floats:
+    """p_F = Π [2 α(z) sinh α(z) / (s α(d))] · e^(−s d²/2) · a Gaussian, over the walls α = 0."""
+    n, d, log_p, walls = form.n, form.source(), 0.0, 0
+    for alpha, of_source in zip(_distances(form, z), _distances(form, d), strict=True):
+        log_p = log_p + (np.log(2 * alpha / of_source) + _log_sinh(alpha)).sum(-1)
+        walls += len(of_source)
+    if form.chamber.mirror:  # without a wall at z = 0, the mirror folds two halves into one
+        squares, log_norm = (z**2).sum(-1), np.log(2) * (not form.is_odd)
+    else:  # D = I + 11ᵀ
+        squares, log_norm = (z**2).sum(-1) - z.sum(-1) ** 2 / (n + 1), -np.log(n + 1) / 2
+    log_gaussian = log_norm - n / 2 * np.log(2 * np.pi * s) - squares / (2 * s)
+    return log_p - walls * np.log(s) - s * (d @ d) / 2 + log_gaussian
 
 
-def _log_gaussian_d(z: Floats, s: Floats) -> Floats:
-    n = z.shape[-1]
-    log_norm = (
-        n / 2 * np.log(2 / np.pi)
-        - n * (2 * n - 1) / 2 * np.log(s)
-        - n * (n - 1) * (2 * n - 1) * s / 3
-        - gammaln(2 * np.arange(n) + 1).sum()
-    )
-    return log_norm - (z**2).sum(-1) / (2 * s)
+def _log_wire_density(form: ClosedForm, z: Floats, s: Floats) -> Floats:
+    """p_F ∝ Π sinh α · det I_k[u^(2j)], with the integrals of `determinant`."""
+    n, d, j = form.n, form.source(), np.arange(form.n)
+    log_walls = sum(_log_sinh(alpha).sum(-1) for alpha in _distances(form, z))
+    log_norm = -s * (d @ d) / 2 - n / 2 * np.log(np.pi * s**3) - j.sum() * np.log(4 * s * s)
+    log_p = np.array(log_walls + log_norm - 2 * gammaln(j + 1).sum())
+    z, s = np.broadcast_to(z, (*log_p.shape, n)), np.broadcast_to(s, log_p.shape)
+    for time in np.unique(s):
+        inside = (s == time) & np.isfinite(log_p)
+        log_p[inside] += log_determinant(z[inside], time)
+    return log_p[()]
+
+
+def _distances(form: ClosedForm, z: np.ndarray) -> Iterator[np.ndarray]:
+    """α(z) for every wall, a few at a time."""
+    yield from (alpha for *_, alpha in form.chamber.pairs(z))
+    if form.is_odd:
+        yield 2 * z if form.long else z
+
+
+def _log_sinh(x: Floats) -> Floats:
+    return x + np.log(-np.expm1(-2 * x) / 2)

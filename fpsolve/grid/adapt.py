@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from fpsolve._types import Mask
-from fpsolve.grid import loops
+from fpsolve._jit import compiled
+from fpsolve._types import Floats, Ints, Mask
+from fpsolve.dynamics import Dynamics
 from fpsolve.grid.forecast import forecast, negligible
 from fpsolve.grid.patch import Box, Patch, Window
 from fpsolve.grid.stencils import binomial_signs
-from fpsolve.model import Model
 
 
 def roughness(box: Box) -> float:
@@ -21,7 +21,7 @@ def roughness(box: Box) -> float:
     nodes, order, window = box.patch.nodes, box.patch.scheme.order, box.window
     centres = window.flat(nodes[:: 1 + len(nodes) // 20_000])  # a sample is enough
     weights = binomial_signs(order) / 2**order
-    return loops.relative_differences(box.values.ravel(), centres, window.strides, weights)
+    return _relative_differences(box.values.ravel(), centres, window.strides, weights)
 
 
 def fitted_spacing(box: Box, target: float) -> float:
@@ -30,12 +30,14 @@ def fitted_spacing(box: Box, target: float) -> float:
     return box.patch.spacing * min(max(factor, 0.7), 2)
 
 
-def regrid(model: Model, box: Box, spacing: float, span: float, cut: float, drift: bool) -> Patch:
+def regrid(
+    dynamics: Dynamics, box: Box, spacing: float, span: float, cut: float, drift: bool
+) -> Patch:
     """The density on a new lattice, at every node that it will reach within the time `span`.
 
     The nodes left out hold a fraction of about `cut` of the mass.
     """
-    nodes = forecast(model, box.patch, spacing, span, cut, drift)
+    nodes = forecast(dynamics, box.patch, spacing, span, cut, drift)
     window = Window.around(nodes)
     values = box.on([spacing * axis for axis in window.axes]).take(window.flat(nodes))
     return Patch.aligned(box.patch.scheme, spacing, nodes, values)
@@ -50,7 +52,7 @@ def significant(patch: Patch, cut: float) -> Mask:
 def split(patch: Patch, cut: float) -> list[Patch]:
     """The patch's separate branches. The equation is linear, so each can go its own way.
 
-    Crumbs with less than a fraction `cut` of the mass are left out.
+    Fragments with less than a fraction `cut` of the mass are left out.
     """
     blocks = patch.nodes // 2  # so that a sign change of the noise separates nothing
     window = Window.around(blocks)
@@ -67,3 +69,17 @@ def split(patch: Patch, cut: float) -> list[Patch]:
 @cache
 def _neighbours(n: int) -> Mask:
     return ndimage.generate_binary_structure(n, 1)
+
+
+@compiled
+def _relative_differences(box: Floats, centres: Ints, strides: Ints, weights: Floats) -> float:
+    """Σ |central difference| over the axes and these cells of a flattened box, over Σ |box|."""
+    total, size = 0.0, 0.0
+    for centre in centres:
+        size += abs(box[centre])
+        for stride in strides:
+            difference = 0.0
+            for j in range(len(weights)):
+                difference += weights[j] * box[centre + (j - len(weights) // 2) * stride]
+            total += abs(difference)
+    return total / size

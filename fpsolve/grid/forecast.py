@@ -7,36 +7,38 @@ import numpy as np
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
+from fpsolve.dynamics import Dynamics
 from fpsolve.grid.patch import Patch, Window
-from fpsolve.model import Model
 
 
 def forecast(
-    model: Model, patch: Patch, spacing: float, span: float, cut: float, drift: bool
+    dynamics: Dynamics, patch: Patch, spacing: float, span: float, cut: float, drift: bool
 ) -> Ints:
     """The nodes that hold all but a fraction of about `cut`, from the likeliest path to each.
 
     ln p(z) ≈ max over y of ln p(y) − (z − flow(y))ᵀ (2 D span)⁻¹ (z − flow(y)). This is rough, so
     it is worked out on blocks of two nodes a side.
     """
-    definition, n, block = model._definition, model.n, 2 * spacing
+    scheme, n, block = patch.scheme, dynamics.n, 2 * spacing
     z, log_p = _sources(patch)
-    paths = np.array(_flow(model, z, span, spacing) if drift else [z]) / block - 0.25
+    paths = np.array(_flow(dynamics, z, span, spacing) if drift else [z]) / block - 0.25
     depth = math.log(1 / cut) + 2 * n  # how far below the peak ln p can matter
     # However short the span, p must spread over the gaps between the sources and up to the walls.
-    own, shared = max(definition.a * span / block**2, 0.5), definition.c * span / block**2
+    own, shared = max(dynamics.a * span / block**2, 0.5), dynamics.c * span / block**2
     low, high = _extent(paths, log_p + depth, own + shared)
-    window = Window.between(np.maximum(low, 0) if definition.mirror else low, high)
+    window = Window.between(np.maximum(low, scheme.floor), high)
     best, shape = np.full(math.prod(window.shape), -np.inf, np.float32), np.array(window.shape)
     _deposit(best, window.corner, window.strides, paths, log_p)
     for axis in np.eye(n, dtype=np.int64):
         _spread(best, shape, axis, own, depth)
     if shared:
         _spread(best, shape, np.ones(n, np.int64), shared, depth)
-    inside = patch.scheme.inside([k + i for i, k in enumerate(window.mesh)])
+    inside = scheme.closed(window.mesh)
     blocks = (inside.ravel() & (best > -depth)).nonzero()[0]
     p = np.exp(best[blocks])
-    return _nodes_of(blocks[p >= negligible(p, cut)], window.corner, shape)
+    return _nodes_of(
+        blocks[p >= negligible(p, cut)], window.corner, shape, float(scheme.lowest_node)
+    )
 
 
 def negligible(sizes: Floats, cut: float) -> float:
@@ -55,24 +57,26 @@ def _sources(patch: Patch) -> tuple[Floats, Floats]:
     return patch.z.compress(chosen, axis=0), np.log(size[chosen] / size.max())
 
 
-def _flow(model: Model, z: Floats, span: float, spacing: float, steps: int = 3) -> list[Floats]:
+def _flow(
+    dynamics: Dynamics, z: Floats, span: float, spacing: float, steps: int = 3
+) -> list[Floats]:
     """Rough paths along the drift. Steps that a wall's pole would blow up are shortened."""
     path, limit = [z], None
     for _ in range(steps):
-        move = model._velocity(path[-1]) * (span / steps)
+        move = dynamics.velocity(path[-1]) * (span / steps)
         limit = limit or 2 * np.sort(reduce(np.maximum, np.abs(move).T))[len(z) // 2] + spacing
         move[np.isnan(move)] = 0
-        path.append(model._fold(path[-1] + np.minimum(np.maximum(move, -limit), limit)))
+        path.append(dynamics.chamber.fold(path[-1] + np.minimum(np.maximum(move, -limit), limit)))
     return path
 
 
 @compiled
-def _extent(paths: Floats, heights: Floats, variance: float) -> tuple[Floats, Floats]:
-    """The corners of a box beyond which every path's height − distance²/(2·variance) is < 0."""
+def _extent(paths: Floats, margins: Floats, variance: float) -> tuple[Floats, Floats]:
+    """The corners of a box beyond which every path's margin − distance²/(2·variance) is < 0."""
     steps, count, n = paths.shape
     low, high = paths[0, 0].copy(), paths[0, 0].copy()
     for source in range(count):
-        radius = math.sqrt(2 * variance * max(heights[source], 0)) + 1
+        radius = math.sqrt(2 * variance * max(margins[source], 0)) + 1
         for step in range(steps):
             for i in range(n):
                 low[i] = min(low[i], paths[step, source, i] - radius)
@@ -115,8 +119,8 @@ def _spread(log_p: np.ndarray, shape: Ints, direction: Ints, variance: float, de
 
 
 @compiled
-def _nodes_of(blocks: Ints, corner: Ints, shape: Ints) -> Ints:
-    """The nodes with ascending levels, in these cells of a flattened box of blocks."""
+def _nodes_of(blocks: Ints, corner: Ints, shape: Ints, lowest: float) -> Ints:
+    """The nodes whose levels ascend from `lowest`, in these cells of a flattened box of blocks."""
     n, count = len(shape), 0
     nodes = np.empty((len(blocks) << n, n), np.int64)
     for block in blocks:
@@ -126,5 +130,5 @@ def _nodes_of(blocks: Ints, corner: Ints, shape: Ints) -> Ints:
                 nodes[count, i] = 2 * (corner[i] + rest % shape[i]) + (halves >> (n - 1 - i) & 1)
                 ascending &= i == n - 1 or nodes[count, i] < nodes[count, i + 1]
                 rest //= shape[i]
-            count += ascending
+            count += ascending and nodes[count, 0] >= lowest
     return nodes[:count]

@@ -6,10 +6,10 @@ from scipy.sparse import csr_array
 from fpsolve import _checks
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Indices, Ints
+from fpsolve.dynamics import Dynamics
 from fpsolve.grid.krylov import MAX_DIMENSION
 from fpsolve.grid.patch import TOO_LARGE, Patch
 from fpsolve.grid.stencils import derivative_weights
-from fpsolve.model import Model
 
 
 def bytes_per_node(n: int, order: int) -> int:
@@ -17,16 +17,14 @@ def bytes_per_node(n: int, order: int) -> int:
     return 12 * (n + 2) * order + 8 * MAX_DIMENSION + 64 * n
 
 
-def generator(model: Model, patch: Patch, drift: Floats) -> csr_array:
+def generator(dynamics: Dynamics, patch: Patch, drift: Floats) -> csr_array:
     """L with ∂p/∂s = L p on the patch's nodes, where the drift is `drift`, of shape (m, n)."""
-    definition, scheme, h = model._definition, patch.scheme, patch.spacing
+    scheme, h = patch.scheme, patch.spacing
     count = len(patch.nodes)
-    _checks.fits_in_memory("the grid", count * bytes_per_node(model.n, scheme.order), TOO_LARGE)
+    _checks.fits_in_memory("the grid", count * bytes_per_node(dynamics.n, scheme.order), TOO_LARGE)
     window = patch.window
     number = np.full(window.shape, -1, np.int32)
     number.put(window.flat(patch.nodes), np.arange(count))
-    # On a wall, force · p tends to residue · ∂p, which vanishes unless β = 1.
-    wall_flux = float(definition.residue) if definition.beta == 1 else 0.0
     data, columns, starts = _assemble(
         patch.nodes,
         number.ravel(),
@@ -36,11 +34,11 @@ def generator(model: Model, patch: Patch, drift: Floats) -> csr_array:
         drift,
         derivative_weights(1, scheme.order) / h,
         derivative_weights(2, scheme.order) / h**2,
-        float(definition.a),
-        float(definition.c),
-        wall_flux,
+        dynamics.a,
+        dynamics.c,
         scheme.mirror,
-        scheme.parity,
+        scheme.pair_power,
+        scheme.mirror_power,
     )
     if starts[-1] < 2**31:  # or SciPy would widen the columns to match
         starts = starts.astype(np.int32)
@@ -59,19 +57,20 @@ def _assemble(
     curvature: Floats,
     a: float,
     c: float,
-    wall_flux: float,
     mirror: bool,
-    parity: int,
+    pair_power: int,
+    mirror_power: int,
 ) -> tuple[Floats, Indices, Ints]:
     """CSR arrays of L p = −Σ ∂_n(b_n p) + (a/2) Σ ∂_n² p + (c/2) (Σ ∂_n)² p.
 
     `number` is a flattened box with each node's row, and −1 elsewhere. `slope` and `curvature` are
-    the weights of ∂ and ∂². On a wall p = 0 and b_n p = wall_flux · ∂_n p; beyond it, p is its
-    reflection times `parity`.
+    the weights of ∂ and ∂². Beyond a wall of the power m, p is its reflection times (−1)^m. On the
+    wall p = 0, and the flux b_n p vanishes too unless m = 1, when it tends to (a/2) ∂_n p.
     """
     count, n = nodes.shape
     reach = len(slope) // 2
-    room = count * ((4 if wall_flux else 2) * reach * n + 2 * reach + 1)
+    parity, mirror_parity = 1 - pair_power % 2 * 2, 1 - mirror_power % 2 * 2
+    room = count * ((4 if pair_power == 1 or mirror_power == 1 else 2) * reach * n + 2 * reach + 1)
     data, columns = np.empty(room), np.empty(room, np.int32)
     starts = np.zeros(count + 1, np.int64)
     line = np.empty(4 * reach + 1)  # the weights of p along one direction, centred at 2·reach
@@ -86,20 +85,24 @@ def _assemble(
             for j in range(len(line)):
                 line[j] = a / 2 * curvature[j - reach] if reach <= j <= 3 * reach else 0.0
             span, line[2 * reach] = reach, 0.0
-            for other in range(n if wall_flux else 0):
-                for image in range(1, -2 if mirror and nodes[row, other] else 0, -2):
-                    wall = image * nodes[row, other] - nodes[row, axis]
-                    if other != axis and abs(wall) <= reach:
+            for other in range(n):
+                # A level meets the others and their images, and in place of itself, the mirror.
+                meets = 0 if other == axis else nodes[row, other]
+                if (mirror_power if other == axis else pair_power) != 1:
+                    continue
+                for image in range(1, -2 if mirror and meets else 0, -2):
+                    wall = image * meets - nodes[row, axis]
+                    if abs(wall) <= reach:
                         span = max(span, reach + abs(wall))
                         for j in range(len(slope)):
-                            line[reach + wall + j] -= slope[reach + wall] * wall_flux * slope[j]
+                            line[reach + wall + j] -= slope[reach + wall] * (a / 2) * slope[j]
             data[centre] += line[2 * reach]
             for j in range(-span, span + 1):
                 # Fold the neighbour into the chamber: the moved level passes the others one by one.
-                level, orientation = nodes[row, axis] + j, 1
+                level, orientation, sign = nodes[row, axis] + j, 1, 1
                 if mirror and level < 0:
-                    level, orientation = -level, -1
-                cell, place, sign, within = home, axis, 1, j != 0
+                    level, orientation, sign = -level, -1, mirror_parity
+                cell, place, within = home, axis, j != 0
                 while True:
                     if place > 0 and place <= axis and nodes[row, place - 1] > level:
                         passed = place - 1

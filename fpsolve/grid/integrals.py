@@ -1,6 +1,6 @@
 """Integrals of a patch over the chamber.
 
-For β = 1 the density has a slope at the walls, and an ordered level has a kink there in every
+The density is odd across a wall of odd power, and an ordered level has a kink there in every
 class, so a plain sum over nodes would be of low order.
 """
 
@@ -30,7 +30,10 @@ def marginal(box: Box, level: int) -> tuple[Ints, Floats]:
         if not (scheme.mirror and deepest < low < 0):
             return p
         k[i] = np.arange(deepest, k[i][-1] + 1)
-        return p.take(np.abs(k[i]) - low, axis)
+        deeper = p.take(np.abs(k[i]) - low, axis)
+        if scheme.mirror_power % 2:
+            deeper.swapaxes(0, axis)[:-deepest] *= -1
+        return deeper
 
     for i in range(level):
         p = deepen(deepen(p, 0, i), 1, i + 1)
@@ -80,21 +83,20 @@ def chamber_rule(box: Box, fineness: float) -> Rule:
     affordable = (_RULE_CELLS / np.prod(patch.window.shape)) ** (1 / n)
     factor = fineness * np.clip(affordable, 2, max(8, 40 * patch.spacing))
     corners = factor * (patch.hull + patch.offset)
-    window = Window.between(*corners.clip(0) if patch.scheme.mirror else corners)
+    window = Window.between(*corners.clip(patch.scheme.floor))
     spacing = patch.spacing / factor
     p = box.on([spacing * axis for axis in window.axes])
-    closed = patch.scheme.inside([k + i for i, k in enumerate(window.mesh)])
-    keep = closed & (np.abs(p) > 1e-15 * np.abs(patch.values).max())
+    keep = patch.scheme.closed(window.mesh) & (np.abs(p) > 1e-15 * np.abs(patch.values).max())
     nodes = window.nodes(keep)
     gaps = np.diff(nodes, prepend=0) if patch.scheme.mirror else np.diff(nodes)
     return Rule(spacing, nodes, gregory(gaps).prod(-1) * p[keep] * spacing**n)
 
 
-def line_rule(x: Floats, mirror: bool) -> tuple[Floats, Floats]:
+def line_rule(x: Floats, floor: float) -> tuple[Floats, Floats]:
     """Gauss points and weights between the lattice points x, for integrands with a peak at 0."""
     graded = np.geomspace(1e-5, 1e5, 70)
     edges = np.unique(np.concatenate([x, -graded, [0], graded]))
-    edges = edges[(edges >= (max(x[0], 0) if mirror else x[0])) & (edges <= x[-1])]
+    edges = edges[(edges >= max(x[0], floor)) & (edges <= x[-1])]
     points, weights = np.polynomial.legendre.leggauss(8)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + points)).ravel(), (half * weights).ravel()

@@ -9,14 +9,14 @@ import numpy as np
 
 from fpsolve._progress import Advance
 from fpsolve._types import Floats
+from fpsolve.dynamics import Dynamics
 from fpsolve.grid import adapt
 from fpsolve.grid.generator import generator
 from fpsolve.grid.krylov import evolve
 from fpsolve.grid.patch import Box, Patch
-from fpsolve.grid.settings import Settings
+from fpsolve.grid.scheme import Pass
 from fpsolve.grid.snapshot import Snapshot
 from fpsolve.grid.start import early_spacing
-from fpsolve.model import Model
 
 # Longer stages need more spare nodes, and shorter ones more lattices.
 _DIFFUSION_PER_STAGE = {1: 16, 2: 10, 3: 5, 4: 4}  # a·span/h², by n
@@ -26,15 +26,15 @@ _STRETCH = 1.5  # how much longer a stage may be, if that makes it the last
 
 @dataclass(frozen=True, eq=False)
 class March:
-    model: Model
-    settings: Settings
+    dynamics: Dynamics
+    controls: Pass
     first: Patch
     start: float  # when the density is `first`; 0 for a user's own
     times: Floats
 
     def run(self, advance: Advance) -> list[Snapshot]:
         """The density at each of the times."""
-        cut = self.settings.cut
+        cut = self.controls.cut
         patches: list[list[Patch]] = [[self.first] if s == self.start else [] for s in self.times]
         trimmed = np.full(len(self.times), cut)
         pending = [(self.first, self.start, 1.0)] if self.times[-1] > self.start else []
@@ -58,22 +58,22 @@ class March:
 
     def _stage(self, patch: Patch, now: float) -> tuple[list[Patch], float]:
         """The patch at each saved time that the stage covers and at its end, and that end."""
-        model, times, cut = self.model, self.times, self.settings.cut
+        dynamics, times, cut = self.dynamics, self.times, self.controls.cut
         box = patch.unfold()
         spacing = self._spacing(box, now)
-        span = max(_DIFFUSION_PER_STAGE[model.n] * spacing**2 / model._definition.a, now / 3)
+        span = max(_DIFFUSION_PER_STAGE[dynamics.n] * spacing**2 / dynamics.a, now / 3)
         span = self._fit(min(span, 2 * now if self.start else np.inf), now)
-        peak, coasting = _drift_at_peak(model, patch, span, cut)
+        peak, coasting = _drift_at_peak(dynamics, patch, span, cut)
         if coasting:  # a uniform drift only translates p, and that commutes with the diffusion
             box = patch.translate(peak * span).unfold()
         elif (speed := np.abs(peak).max()) > 0:
             carried = max(_CELLS_PER_STAGE * spacing, 4 * np.sqrt(now))
             span = self._fit(min(span, carried / speed), now)
         end = times[-1] if span == times[-1] - now else now + span
-        patch = adapt.regrid(model, box, spacing, span, cut, drift=not coasting)
-        drift = np.zeros(patch.nodes.shape) if coasting else model._velocity(patch.z)
+        patch = adapt.regrid(dynamics, box, spacing, span, cut, drift=not coasting)
+        drift = np.zeros(patch.nodes.shape) if coasting else dynamics.velocity(patch.z)
         durations = np.append(times[(now < times) & (times <= end)], end) - now
-        evolved = evolve(generator(model, patch, drift), patch.values, durations, 3 * cut)
+        evolved = evolve(generator(dynamics, patch, drift), patch.values, durations, 3 * cut)
         states = [replace(patch, values=values) for values in evolved]
         if coasting:  # the saved times lie before the end, to which the patch was moved
             for i, duration in enumerate(durations[:-1]):
@@ -81,17 +81,17 @@ class March:
         return states, end
 
     def _fit(self, span: float, now: float) -> float:
-        """The span, cut or stretched to the last time if a stage after it would be a stub."""
+        """The span, cut or stretched to the last time if a stage after it would be very short."""
         left = self.times[-1] - now
         # A fixed spacing is reached only in a stage that starts after a third of the last time.
-        stretch = _STRETCH if self.settings.spacing is None else 1
+        stretch = _STRETCH if self.controls.spacing is None else 1
         return left if left < stretch * span else span
 
     def _spacing(self, box: Box, now: float) -> float:
-        if (fixed := self.settings.spacing) is not None:
+        if (fixed := self.controls.spacing) is not None:
             return early_spacing(fixed, now, self.times) if self.start else fixed
         # Diffusion only smooths, so what the first lattice missed no finer one would recover.
-        return max(adapt.fitted_spacing(box, self.settings.roughness), self.first.spacing)
+        return max(adapt.fitted_spacing(box, self.controls.roughness), self.first.spacing)
 
     def _done(self, s: float) -> float:
         """The fraction of the work up to s. Each doubling of the width costs about the same."""
@@ -99,7 +99,9 @@ class March:
         return np.log(age[1] / age[0]) / max(np.log(age[2] / age[0]), 1e-300)
 
 
-def _drift_at_peak(model: Model, patch: Patch, span: float, cut: float) -> tuple[Floats, bool]:
+def _drift_at_peak(
+    dynamics: Dynamics, patch: Patch, span: float, cut: float
+) -> tuple[Floats, bool]:
     """The drift there, and whether taking it as constant makes an L1 error below `cut`."""
     size = np.abs(patch.values)
     sample = np.append(size.argmax(), np.arange(0, len(size), 1 + len(size) // 2000))
@@ -109,5 +111,5 @@ def _drift_at_peak(model: Model, patch: Patch, span: float, cut: float) -> tuple
         slip = weights @ np.abs(drifts - peak) * span / patch.spacing
         return slip.sum() <= cut * weights.sum()
 
-    peak = (drifts := model._velocity(z))[0]
-    return peak, near_enough(drifts) and near_enough(model._velocity(z + peak * span))
+    peak = (drifts := dynamics.velocity(z))[0]
+    return peak, near_enough(drifts) and near_enough(dynamics.velocity(z + peak * span))

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import comb
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks
 from fpsolve._types import Floats, Observable
+from fpsolve.dynamics import Chamber
 from fpsolve.grid.integrals import Rule
 from fpsolve.grid.snapshot import Snapshot
-from fpsolve.model import Model
 
 _PROBES = 10_000
 
@@ -29,31 +28,36 @@ class Estimate:
 Estimator = Callable[[Snapshot, float], Estimate]
 
 
-def any_moments(model: Model, f: Observable, snapshot: Snapshot, fineness: float) -> Estimate:
+def any_moments(chamber: Chamber, f: Observable, snapshot: Snapshot, fineness: float) -> Estimate:
     rules, weights = snapshot.rules(fineness)
     values = np.concatenate([_checks.evaluate("f", f, rule.z) for rule in rules])
     mean = float(weights @ values)
-    unseen = sum((_jumps(f, rule, mean) for rule in rules), _tails(model, f, snapshot, mean))
+    unseen = sum((_jumps(f, rule, mean) for rule in rules), _tails(chamber, f, snapshot, mean))
     return Estimate(np.array([mean, weights @ (values - mean) ** 2]), unseen)
 
 
-def entropy_moments(model: Model, alpha: float, snapshot: Snapshot, fineness: float) -> Estimate:
-    """At long times f_α is narrower than a cell. But then it matters for one level at most."""
+def level_sum_moments(
+    chamber: Chamber, total: Callable[[Floats], Floats], snapshot: Snapshot, fineness: float
+) -> Estimate:
+    """For a sum of one peak for each level, such as S_α.
+
+    At long times the peak is narrower than a cell. But then it matters for one level at most.
+    """
 
     def f(x: Floats) -> Floats:
-        return renyi.entropy(x[..., None], alpha)
+        return total(x[..., None])
 
     means, variances = snapshot.level_moments(f)
     covariances = 0.0
-    if model.n > 1 and np.sort(np.abs(variances))[-2] > 1e-30 * snapshot.trimmed**2:
+    if len(means) > 1 and np.sort(np.abs(variances))[-2] > 1e-30 * snapshot.trimmed**2:
         rules, weights = snapshot.rules(fineness)
         deviations = np.concatenate([rule.of_levels(f) for rule in rules]) - means
         covariances = weights @ (deviations.sum(-1) ** 2 - (deviations**2).sum(-1))
-    unseen = _tails(model, partial(renyi.entropy, alpha=alpha), snapshot, means.sum())
+    unseen = _tails(chamber, total, snapshot, means.sum())
     return Estimate(np.array([means.sum(), variances.sum() + covariances]), unseen)
 
 
-def _tails(model: Model, f: Observable, snapshot: Snapshot, mean: float) -> Floats:
+def _tails(chamber: Chamber, f: Observable, snapshot: Snapshot, mean: float) -> Floats:
     """The trimmed mass times the range of f where that mass may be.
 
     It was left behind on the way from z = 0, or lies beyond the support. There it falls off like a
@@ -63,7 +67,7 @@ def _tails(model: Model, f: Observable, snapshot: Snapshot, mean: float) -> Floa
     regions = [(1.0, part * np.concatenate(samples)) for part in (1e-6, 0.01, 0.1, 0.3, 0.6, 1)]
     for inner, outer in pairwise([1, 1.1, 1.25, 1.5, 2, 3, 5]):
         stretched = [z.mean(0) + outer * (z - z.mean(0)) for z in samples]
-        regions.append((inner**2, model._fold(np.concatenate(stretched))))
+        regions.append((inner**2, chamber.fold(np.concatenate(stretched))))
     found = np.zeros(2)
     with np.errstate(all="ignore"):
         for power, z in regions:

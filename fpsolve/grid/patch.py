@@ -1,4 +1,4 @@
-"""A density on part of a cubic lattice, and its smooth continuation between and past the nodes."""
+"""A patch is a density on part of a cubic lattice. Its box continues it past the nodes."""
 
 import math
 from collections.abc import Sequence
@@ -9,40 +9,13 @@ from itertools import combinations, permutations
 import numpy as np
 
 from fpsolve import _checks
+from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints, Mask
-from fpsolve.grid import loops
-from fpsolve.grid.stencils import interpolation_matrix, interpolation_weights
-from fpsolve.model import Model
+from fpsolve.grid.scheme import Scheme
+from fpsolve.grid.stencils import interpolate, interpolation_matrix, interpolation_weights
 
 TOO_LARGE = "raise tol, or use solve_langevin"
 BYTES_PER_CELL = 32  # a box and the temporaries made from it
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """What all patches of one solution share."""
-
-    mirror: bool
-    parity: int  # (−1)^β
-    order: int
-
-    @classmethod
-    def of(cls, model: Model, order: int) -> "Scheme":
-        if (order := _checks.integer("order", order, 2, 20)) % 2:
-            raise ValueError(f"order must be even, as the differences are central, got {order}")
-        return cls(model._definition.mirror, int((-1) ** model._definition.beta), order)
-
-    @property
-    def reach(self) -> int:
-        """Interpolation uses this many nodes on each side, two more than the derivatives."""
-        return self.order // 2 + 2
-
-    def inside(self, k: Sequence[np.ndarray] | np.ndarray) -> Mask:
-        """Whether points lie in the chamber and off its walls. k[n] is their coordinate n."""
-        mask = k[0] >= 0 if self.mirror else np.ones(k[0].shape, bool)
-        for i in range(1, len(k)):
-            mask = mask & (k[i - 1] < k[i])
-        return mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +27,7 @@ class Window:
 
     @classmethod
     def around(cls, nodes: Ints) -> "Window":
-        return cls.between(*loops.bounds(nodes))
+        return cls.between(*_bounds(nodes))
 
     @classmethod
     def between(cls, low: np.ndarray, high: np.ndarray) -> "Window":
@@ -115,9 +88,9 @@ class Patch:
     @property
     def hull(self) -> Ints:
         """The lowest and highest index that each level can have between the nodes and the walls."""
-        (low, high), below = loops.bounds(self.nodes), np.arange(self.nodes.shape[1])
-        corners = np.array([low - below, high + below[::-1]])
-        return np.maximum(corners, 0) if self.scheme.mirror else corners
+        (low, high), below = _bounds(self.nodes), np.arange(self.nodes.shape[1])
+        corners = np.array([low - below - (self.scheme.mirror_power > 0), high + below[::-1]])
+        return np.maximum(corners, self.scheme.floor).astype(np.int64)
 
     def select(self, keep: Mask) -> "Patch":
         return replace(self, nodes=self.nodes.compress(keep, axis=0), values=self.values[keep])
@@ -129,17 +102,17 @@ class Patch:
         return moved.select(self.scheme.inside(moved.nodes.T))
 
     def unfold(self) -> "Box":
-        """p is Π sinh^β times a smooth symmetric function, so a wall reflects it with (−1)^β."""
+        """Reflects p in the walls, with the signs that the scheme gives."""
         hull, scheme = self.hull, self.scheme
         window = Window.between(hull[0] - scheme.reach, hull[1] + scheme.reach)
-        values, images = np.zeros(window.shape), _reorderings(len(window.shape), scheme.parity)
-        loops.place_images(
+        values, images = np.zeros(window.shape), _reorderings(len(window.shape), scheme.pair_power)
+        _place_images(
             values.ravel(), window.corner, np.array(window.shape), self.nodes, self.values, *images
         )
         for axis in range(values.ndim) if scheme.mirror else ():
             if (zero := -window.corner[axis]) > 0:
                 along = values.swapaxes(0, axis)
-                along[:zero] = along[2 * zero : zero : -1]
+                along[:zero] = (-1) ** scheme.mirror_power * along[2 * zero : zero : -1]
         return Box(self, window, values)
 
 
@@ -159,7 +132,7 @@ class Box:
         p = np.zeros(len(z))
         for rows in np.array_split(near, 1 + len(near) // 4096):
             first, weights = interpolation_weights(x[rows], reach)
-            p[rows] = loops.interpolate(self.values.ravel(), shape, first, weights)
+            p[rows] = interpolate(self.values.ravel(), shape, first, weights)
         return p
 
     def on(self, axes: Sequence[Floats]) -> Floats:
@@ -178,8 +151,36 @@ class Box:
 
 
 @cache
-def _reorderings(n: int, parity: int) -> tuple[Ints, Floats]:
+def _reorderings(n: int, power: int) -> tuple[Ints, Floats]:
     """Every order of n levels, and the sign that p takes there."""
     orders = list(permutations(range(n)))
     swaps = [sum(i > j for i, j in combinations(order, 2)) for order in orders]
-    return np.array(orders), float(parity) ** np.array(swaps)
+    return np.array(orders), (-1.0) ** (power * np.array(swaps))
+
+
+@compiled
+def _bounds(nodes: Ints) -> tuple[Ints, Ints]:
+    """The least and the greatest entry of each column."""
+    if len(nodes) == 0:
+        raise ValueError("spacing is too coarse: no node of the grid holds any density")
+    low, high = nodes[0].copy(), nodes[0].copy()
+    for row in range(len(nodes)):
+        for i in range(len(low)):
+            low[i], high[i] = min(low[i], nodes[row, i]), max(high[i], nodes[row, i])
+    return low, high
+
+
+@compiled
+def _place_images(
+    box: Floats, corner: Ints, shape: Ints, nodes: Ints, values: Floats, orders: Ints, signs: Floats
+) -> None:
+    """Writes sign · value into a flattened box, wherever a node with its levels reordered lies."""
+    for image in range(len(orders)):
+        for row in range(len(nodes)):
+            cell, within = 0, True
+            for i in range(len(shape)):
+                k = nodes[row, orders[image, i]] - corner[i]
+                cell = cell * shape[i] + k
+                within &= 0 <= k < shape[i]
+            if within:
+                box[cell] = signs[image] * values[row]

@@ -1,14 +1,15 @@
 """The density at one time, from one pass."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fpsolve._types import Floats
 from fpsolve.grid.integrals import Rule, chamber_rule, line_rule, marginal, total_mass
-from fpsolve.grid.patch import Box, Patch, Scheme
+from fpsolve.grid.patch import Box, Patch
+from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.stencils import interpolation_matrix
 from fpsolve.results import archive
 
@@ -20,24 +21,24 @@ class Marginal:
     x: Floats
     values: Floats
     reach: int
-    mirror: bool
+    floor: float
 
     @classmethod
     def of(cls, box: Box, level: int) -> "Marginal":
         patch, (k, values) = box.patch, marginal(box, level)
         x = patch.spacing * (k + patch.offset[level])
-        return cls(x, values, patch.scheme.reach, patch.scheme.mirror)
+        return cls(x, values, patch.scheme.reach, patch.scheme.floor)
 
     def at(self, x: Floats) -> Floats:
         index = (x - self.x[0]) * (len(self.x) - 1) / (self.x[-1] - self.x[0])
         blocks = np.array_split(index, 1 + len(x) // 2**14)
         p = [interpolation_matrix(i, len(self.x), self.reach) @ self.values for i in blocks]
-        return np.where(self.mirror & (x < 0), 0, np.concatenate(p))
+        return np.where(x < self.floor, 0, np.concatenate(p))
 
     @cached_property
     def rule(self) -> tuple[Floats, Floats]:
         """Points x and weights w with ∫ f p = Σ w f(x)."""
-        x, weights = line_rule(self.x, self.mirror)
+        x, weights = line_rule(self.x, self.floor)
         return x, weights * self.at(x)
 
 
@@ -87,9 +88,19 @@ class Snapshot:
     def mass_and_distance(self, other: "Snapshot") -> tuple[float, float]:
         """∫ p, and ∫ |p − other| from the nodes of p."""
         own, others, distance = self.boxes(), other.boxes(), 0.0
-        for patch, p, volumes in overlay(own):
+        for patch, p, volumes in _overlay(own):
             distance += float(np.abs(p - sum(_on_nodes(box, patch) for box in others)) @ volumes)
         return sum(map(total_mass, own)), distance
+
+    def distance_from(self, density: Callable[[Floats, float], Floats], t: float) -> float:
+        """∫ |p − density(z, t)|: on the nodes of p, plus the density's mass beyond them."""
+        within, covered = 0.0, 0.0
+        for patch, p, volumes in _overlay(self.boxes()):
+            true, shares = density(patch.z, t), volumes / patch.spacing ** patch.nodes.shape[1]
+            halved = patch.nodes[:, 0] == patch.scheme.floor
+            within += float(np.abs(p - true) @ np.where(halved, volumes / 2, volumes))
+            covered += total_mass(replace(patch, values=true * shares).unfold())
+        return within + abs(1 - covered)
 
     @cached_property
     def marginals(self) -> list[list[Marginal]]:
@@ -117,7 +128,7 @@ class Snapshot:
         return means, variances
 
 
-def overlay(boxes: list[Box]) -> Iterator[tuple[Patch, Floats, Floats]]:
+def _overlay(boxes: list[Box]) -> Iterator[tuple[Patch, Floats, Floats]]:
     """Each patch, the sum of all on its nodes, and the volume for which each node stands."""
     for box in boxes:
         patch = box.patch

@@ -1,83 +1,152 @@
 """A density from the grid solver, and the questions that it answers."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks, observables
 from fpsolve._types import Floats, Observable
-from fpsolve.grid.moments import Estimator, any_moments, entropy_moments
-from fpsolve.grid.patch import Scheme
+from fpsolve.grid.moments import Estimator, any_moments, level_sum_moments
+from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.snapshot import Snapshot
-from fpsolve.model import Model
-from fpsolve.results import Density, Moments, archive
-from fpsolve.results.estimates import warn
-from fpsolve.results.result import Result
+from fpsolve.model import Model, chamber_of, checked_times
+from fpsolve.results import Density, Moments, Record, Result, archive, warn
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Solution(Result):
+@dataclass(frozen=True)
+class GridSettings:
+    order: int
+    spacing: float | None  # if the user fixed it
+    initial: bool  # whether the user gave one
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Record):
+    """The record of a solution. Its arrays and lists have one entry for each time."""
+
+    tol: float
+    settings: GridSettings
+    error: Floats
+    mass: Floats
+    fine: list[Snapshot]
+    coarse: list[Snapshot]  # the pass before, from which all errors are estimated
+
+    def distance_from(self, density: Callable[[Floats, float], Floats]) -> Floats:
+        """∫ |p − density(z, t)| at each time."""
+        pairs = zip(self.fine, self.times, strict=True)
+        return np.array([p.distance_from(density, t) for p, t in pairs])
+
+    def at(self, time: int) -> Self:
+        fields = ("times", "error", "mass", "fine", "coarse")
+        return replace(self, **{name: getattr(self, name)[time : time + 1] for name in fields})
+
+    def settings_by_name(self) -> dict[str, Any]:
+        return asdict(self.settings)
+
+    def summary(self) -> str:
+        return f"grid of order {self.settings.order}, tol {self.tol:g}"
+
+    def header(self) -> archive.Header:
+        own = {"kind": "solution", "tol": self.tol, "settings": self.settings_by_name()}
+        return super().header() | own
+
+    def arrays(self) -> archive.Arrays:
+        arrays = {"error": self.error, "mass": self.mass}
+        for name, snapshots in ("fine", self.fine), ("coarse", self.coarse):
+            for i, snapshot in enumerate(snapshots):
+                arrays |= snapshot.pack(f"{name}{i}")
+        return arrays
+
+    @classmethod
+    def restore(cls, model: Model, header: archive.Header, arrays: archive.Arrays) -> Self:
+        times, settings = checked_times(model, arrays["times"]), GridSettings(**header["settings"])
+        scheme = Scheme.of(model, settings.order)
+        fine, coarse = (
+            [Snapshot.unpack(arrays, f"{name}{i}", scheme, model.n) for i in range(len(times))]
+            for name in ("fine", "coarse")
+        )
+        error, mass = (archive.shaped(arrays, key, len(times)) for key in ("error", "mass"))
+        own = float(header["tol"]), settings, error, mass, fine, coarse
+        return cls(*own, model=model, times=times, version=header["fpsolve"])
+
+
+class Solution(Result[Solved]):
     """The density p(z, t) at each saved time.
 
     Moments are ratios ∫ f p / ∫ p. Nothing else is normalised, and nothing is clipped.
 
-    Attributes:
-        model: the model that was solved.
-        times: shape (times,), as are `error`, `mass`, `negative_mass` and `spacing`.
-        tol: the L1 error that was asked for.
-        error: an estimate of the L1 distance from the true density, on the high side.
-        mass: ∫ p over the chamber.
-        settings: the `order`, the fixed `spacing` if any, and whether `initial` was given.
+    `times`, `error`, `mass`, `negative_mass` and `spacing` have the shape (times,). `settings`
+    holds the `order`, the fixed `spacing` if any, and whether `initial` was given.
     """
 
-    tol: float
-    error: Floats
-    mass: Floats
-    _fine: list[Snapshot]
-    _coarse: list[Snapshot]  # the pass before, from which all errors are estimated
+    @property
+    def tol(self) -> float:
+        """The L1 error that was asked for."""
+        return self._record.tol
+
+    @property
+    def error(self) -> Floats:
+        """An estimate of the L1 distance from the true density, on the high side."""
+        return self._record.error
+
+    @property
+    def mass(self) -> Floats:
+        """∫ p over the chamber."""
+        return self._record.mass
 
     @property
     @_checks.ignoring_underflow
     def negative_mass(self) -> Floats:
         """∫ |p| over where p came out negative."""
-        return np.array([snapshot.negative_mass for snapshot in self._fine])
+        return np.array([snapshot.negative_mass for snapshot in self._record.fine])
 
     @property
     def spacing(self) -> Floats:
         """The lattice spacing; the largest one, if branches have lattices of their own."""
-        return np.array([snapshot.spacing for snapshot in self._fine])
+        return np.array([snapshot.spacing for snapshot in self._record.fine])
 
     @property
     def order(self) -> int:
         """The order of the finite differences."""
-        return self.settings["order"]
+        return self._record.settings.order
 
     @_checks.ignoring_underflow
     def pdf(self, z: ArrayLike, t: float) -> Floats:
         """p at spectra of shape (..., n), for a saved time t. It is normalised on the chamber.
 
-        A spectrum is a set, so the levels may come in any order, and for Majoranas with any signs.
+        A spectrum is a set, so the levels may come in any order, and with a mirror in any signs.
         """
-        z = self.model._fold(_checks.spectra("z", z, self.model.n))
-        p = self._at(t)._fine[0].at(z.reshape(-1, self.model.n)).reshape(z.shape[:-1])
-        return np.where((np.diff(z) == 0).any(-1), 0, p)[()]  # a wall has p = 0
+        z = chamber_of(self.model).fold(_checks.spectra("z", z, self.model.n))
+        p = (
+            self._record.fine[_checks.saved_time(self.times, t)]
+            .at(z.reshape(-1, self.model.n))
+            .reshape(z.shape[:-1])
+        )
+        entry = self.model.symmetry_class
+        on_wall = (np.diff(z) == 0).any(-1) | (z[..., 0] == 0) & (entry.long + entry.short > 0)
+        return np.where(on_wall, 0, p)[()]
 
     @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:
         """Mean and variance of f, which maps spectra (..., n) of the chamber to numbers (...)."""
-        return self._moments("f", partial(any_moments, self.model, f), False)
+        if f is observables.conductance:
+            return self._level_sum("g", observables.conductance, "")
+        estimate = partial(any_moments, chamber_of(self.model), f)
+        return self._moments(observables.name_of(f), estimate, False, "")
 
     @_checks.ignoring_underflow
     def entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of the Rényi entropy S_α."""
-        alpha = renyi.check_alpha(alpha)
-        return self._moments(f"S_{alpha:g}", partial(entropy_moments, self.model, alpha), True)
+        f = partial(observables.entropy, alpha=(alpha := observables.check_alpha(alpha)))
+        return self._level_sum(f"S_{alpha:g}", f, ", or use log_entropy")
 
     def log_entropy(self, alpha: float = 2) -> Moments:
         """Mean and variance of ln S_α, without underflow. exp(mean) is the typical entropy."""
-        return self.expect(partial(renyi.log_entropy, alpha=renyi.check_alpha(alpha)))
+        return self.expect(partial(observables.log_entropy, alpha=observables.check_alpha(alpha)))
 
     @_checks.ignoring_underflow
     def level_density(self, x: ArrayLike | None = None, *, level: int | None = None) -> Density:
@@ -93,7 +162,7 @@ class Solution(Result):
         if x.ndim != 1:
             raise ValueError(f"x must be a number or a sequence of them, got shape {x.shape}")
         densities, errors = [], []
-        for fine, coarse in zip(self._fine, self._coarse, strict=True):
+        for fine, coarse in zip(self._record.fine, self._record.coarse, strict=True):
             # The passes cross here and there, so take their largest difference nearby.
             nearby = (x + fine.spacing * np.array([0, -2, -1, -0.5, 0.5, 1, 2])[:, None]).ravel()
             rho, rough = (
@@ -107,8 +176,9 @@ class Solution(Result):
 
     def _default_points(self) -> Floats:
         """Equally spaced, with more between them for any time whose lattice is finer still."""
-        ends = [np.hstack([p.z[:, [0, -1]].ravel() for p in s.patches]) for s in self._fine]
-        spans = np.array([(0 if self.model._definition.mirror else z.min(), z.max()) for z in ends])
+        ends = [np.hstack([p.z[:, [0, -1]].ravel() for p in s.patches]) for s in self._record.fine]
+        floor = chamber_of(self.model).floor
+        spans = np.array([(floor if np.isfinite(floor) else z.min(), z.max()) for z in ends])
 
         def points(span: Floats, spacing: float) -> Floats:
             count = np.clip(4 * np.ptp(span) / spacing, 400, 1e4)
@@ -119,19 +189,19 @@ class Solution(Result):
         alike = (octaves == octave for octave in np.unique(octaves[octaves > 0]))
         return np.unique(np.hstack([x, *(points(spans[i], self.spacing[i].min()) for i in alike)]))
 
-    def _at(self, t: float) -> "Solution":
-        """The solution at one of its times."""
-        i = _checks.saved_time(self.times, t)
-        fields = ("times", "error", "mass", "_fine", "_coarse")
-        return replace(self, **{name: getattr(self, name)[i : i + 1] for name in fields})
+    def _level_sum(self, name: str, f: Callable[[Floats], Floats], advice: str) -> Moments:
+        estimate = partial(level_sum_moments, chamber_of(self.model), f)
+        return self._moments(name, estimate, True, advice)
 
-    def _moments(self, name: str, estimate: Estimator, positive: bool) -> Moments:
+    def _moments(self, name: str, estimate: Estimator, positive: bool, advice: str) -> Moments:
         """Each error is the change since the last pass, plus what that change could overlook.
 
         The last pass gets a coarser rule too, so the change includes the quadrature's error.
         """
         rows, resolved = [], []
-        for fine, coarse, error in zip(self._fine, self._coarse, self.error, strict=True):
+        for fine, coarse, error in zip(
+            self._record.fine, self._record.coarse, self.error, strict=True
+        ):
             new, old = estimate(fine, 1), estimate(coarse, 0.55)
             mean, var = np.abs(new.values)
             # The L1 error, times the usual size of a deviation and of its square; then rounding.
@@ -145,46 +215,13 @@ class Solution(Result):
         for t in self.times[~np.array(resolved)][:1]:
             warn(
                 f"⟨{name}⟩ is not reliable at t = {t:g}: it is smaller than its error, as tails "
-                f"below tol or fine features carry it; lower tol{', or use log_entropy' * positive}"
+                f"below tol or fine features carry it; lower tol{advice}"
             )
         mean, var, mean_error, var_error = np.array(rows).T
         # The solver has warned of a tolerance that it missed.
         return Moments(
             mean, var, mean_error, var_error, np.array(resolved) & (self.error <= self.tol)
         )
-
-    def _header(self) -> archive.Header:
-        return super()._header() | {"kind": "solution", "tol": self.tol, "settings": self.settings}
-
-    def _arrays(self) -> archive.Arrays:
-        arrays = {"error": self.error, "mass": self.mass}
-        for name, snapshots in ("fine", self._fine), ("coarse", self._coarse):
-            for i, snapshot in enumerate(snapshots):
-                arrays |= snapshot.pack(f"{name}{i}")
-        return arrays
-
-    @classmethod
-    def _restore(cls, model: Model, header: archive.Header, arrays: archive.Arrays) -> "Solution":
-        times, settings = model._check_times(arrays["times"]), header["settings"]
-        scheme = Scheme.of(model, settings["order"])
-        fine, coarse = (
-            [Snapshot.unpack(arrays, f"{name}{i}", scheme, model.n) for i in range(len(times))]
-            for name in ("fine", "coarse")
-        )
-        error, mass = (archive.shaped(arrays, key, len(times)) for key in ("error", "mass"))
-        tol, version = float(header["tol"]), header["fpsolve"]
-        return cls(model, times, tol, error, mass, fine, coarse, settings=settings, version=version)
-
-    def _summary(self) -> str:
-        return f"grid of order {self.order}, tol {self.tol:g}"
-
-    def _diagnostics(self) -> dict[str, list[str]]:
-        columns = {
-            "L1 error": self.error,
-            "mass − 1": self.mass - 1,
-            "negative mass": self.negative_mass,
-        }
-        return {name: [f"{value:.1e}" for value in values] for name, values in columns.items()}
 
     def __repr__(self) -> str:
         return (

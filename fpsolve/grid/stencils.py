@@ -1,4 +1,4 @@
-"""One-dimensional weights on a lattice of unit spacing."""
+"""Weights for derivatives, interpolation and integrals, on a lattice of unit spacing."""
 
 from functools import cache
 
@@ -8,8 +8,8 @@ import sympy as sp
 from scipy.sparse import csr_array
 from scipy.special import comb
 
+from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
-from fpsolve.grid import loops
 
 
 @cache
@@ -23,7 +23,7 @@ def derivative_weights(derivative: int, order: int) -> Floats:
 
 def interpolation_weights(x: Floats, reach: int) -> tuple[Ints, Floats]:
     """Lagrange weights on the 2·reach nodes around each x, and the first of those nodes."""
-    first, weights = loops.lagrange(x.ravel(), binomial_signs(2 * reach - 1))
+    first, weights = _lagrange(x.ravel(), binomial_signs(2 * reach - 1))
     return first.reshape(x.shape), weights.reshape(*x.shape, 2 * reach)
 
 
@@ -31,7 +31,7 @@ def interpolation_matrix(x: Floats, size: int, reach: int) -> Floats | csr_array
     """Takes values at 0, …, size − 1, with zeros beyond, to values at x."""
     first, weights = interpolation_weights(x.clip(-reach - 1, size + reach), reach)
     if size <= 256:  # BLAS is faster on the dense matrix, zeros and all
-        return loops.banded(first, weights, size)
+        return _banded(first, weights, size)
     columns = first[:, None] + np.arange(2 * reach)
     weights[(columns < 0) | (columns >= size)] = 0
     starts = 2 * reach * np.arange(len(x) + 1)
@@ -68,3 +68,56 @@ def _gregory_table(count: int = 8) -> Floats:
     powers = sp.Matrix(count, count, lambda m, k: k**m)
     defects = sp.Matrix([-sp.S.Half] + [-sp.zeta(-m) for m in range(1, count)])
     return 1 + np.append(np.array(powers.solve(defects), dtype=float), 0)
+
+
+@compiled
+def interpolate(box: Floats, shape: Ints, first: Ints, weights: Floats) -> Floats:
+    """Σ box[first + j] Π_i weights[i, j_i] for each point. Cells beyond the box count as 0."""
+    points, n, width = weights.shape
+    values = np.zeros(points)
+    rows, factors = np.empty(width ** (n - 1), np.int64), np.empty(width ** (n - 1))
+    for point in range(points):
+        rows[0], factors[0], count = 0, 1.0, 1
+        for i in range(n):
+            start = first[point, i]
+            low, high = max(0, -start), min(width, shape[i] - start)
+            if i < n - 1:  # list the rows, last first so as not to overwrite any
+                for row in range(count - 1, -1, -1):
+                    base, factor = rows[row] * shape[i] + start, factors[row]
+                    for j in range(low, high):
+                        rows[row * (high - low) + j - low] = base + j
+                        factors[row * (high - low) + j - low] = factor * weights[point, i, j]
+                count *= max(0, high - low)
+            else:
+                for row in range(count):
+                    base, total = rows[row] * shape[i] + start, 0.0
+                    for j in range(low, high):
+                        total += box[np.uint64(base + j)] * weights[point, i, np.uint64(j)]
+                    values[point] += factors[row] * total
+    return values
+
+
+@compiled
+def _lagrange(x: Floats, barycentric: Floats) -> tuple[Ints, Floats]:
+    """The first of the nodes around each x, and the weights that interpolate from them."""
+    width = len(barycentric)
+    first, weights = np.empty(len(x), np.int64), np.empty((len(x), width))
+    for point in range(len(x)):
+        first[point], total = np.floor(x[point]) + 1 - width // 2, 0.0
+        for j in range(width):
+            distance = x[point] - (first[point] + j)
+            weights[point, j] = barycentric[j] / (distance if abs(distance) > 1e-100 else 1e-100)
+            total += weights[point, j]
+        for j in range(width):
+            weights[point, j] /= total
+    return first, weights
+
+
+@compiled
+def _banded(first: Ints, weights: Floats, size: int) -> Floats:
+    """A matrix of `size` columns, in which each row of weights starts at the column `first`."""
+    matrix = np.zeros((len(first), size))
+    for row, start in enumerate(first):
+        for column in range(max(start, 0), min(start + weights.shape[1], size)):
+            matrix[row, column] = weights[row, column - start]
+    return matrix

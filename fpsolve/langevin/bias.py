@@ -1,15 +1,20 @@
 """Measures the step bias of a Langevin run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks, observables
 from fpsolve._types import Floats, Observable
 from fpsolve.langevin.sampler import LangevinSampler
-from fpsolve.langevin.steps import legs_of
-from fpsolve.results import Ensemble
-from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
+from fpsolve.langevin.steps import plan_steps
+from fpsolve.results import (
+    Ensemble,
+    LangevinSettings,
+    MomentTally,
+    evaluate_at_each_time,
+    record_of,
+)
 from fpsolve.runner import Options, run_ensemble
 
 _SPLIT = 4
@@ -31,7 +36,7 @@ class StepBias:
 @_checks.ignoring_underflow
 def step_bias(
     run: Ensemble,
-    f: Observable = renyi.entropy,
+    f: Observable = observables.entropy,
     *,
     samples: int | None = None,
     workers: int | None = None,
@@ -45,21 +50,22 @@ def step_bias(
     100, which costs about as much as the run did.
     """
     _checks.instance("run", run, Ensemble)
-    if run.method != "langevin":
+    if not isinstance(settings := record_of(run).settings, LangevinSettings):
         raise ValueError(f"run must come from solve_langevin, got {run.method} samples")
     _checks.evaluate("f", f, np.arange(1.0, run.model.n + 1)[None], lenient=True)
     if samples is None:
         samples = max(100, run.samples // 5)
     samples = _checks.integer("samples", samples, minimum=2)
-    model, times, start = run.model, run.times, run.settings["initial"]
-    if start.ndim == 2:  # spread evenly over the run's starts, which may be in some order
-        start = start[np.arange(samples) * run.samples // samples]
-    legs = legs_of(run.model, times, run.settings)
+    model, times = run.model, run.times
+    if settings.has_start_per_sample:  # spread evenly over them, as they may be in some order
+        chosen = np.arange(samples) * run.samples // samples
+        settings = replace(settings, initial=settings.initial[chosen])
+    legs = plan_steps(model, times, settings)
 
     def observe(sampler: LangevinSampler) -> Floats:
         options = Options(run.seed, workers, progress)
-        pilot = run_ensemble(sampler, model, times, samples, "pilot", {"initial": start}, options)
-        return evaluate_at_each_time("f", f, pilot.z)
+        pilot = run_ensemble(sampler, model, times, samples, settings, options)
+        return evaluate_at_each_time("f", f, pilot.spectra.z)
 
     coarse = observe(LangevinSampler(model, legs, draws=_SPLIT))
     fine = observe(LangevinSampler(model, [leg.split(_SPLIT) for leg in legs]))

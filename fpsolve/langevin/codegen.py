@@ -1,7 +1,7 @@
-"""From a class's SymPy formulas to a compiled kernel.
+"""From the SymPy formulas to a compiled kernel.
 
-Numba caches only functions that stand in a file, so the formulas are written to one. N, γ, a and
-c are arguments of the kernel, so one compilation serves every model with the same formulas.
+Numba caches only functions that stand in a file, so the formulas are written to one, which is
+named after its content. N and the multiplicities are arguments, so it serves every class.
 """
 
 import hashlib
@@ -17,8 +17,9 @@ import sympy as sp
 
 from fpsolve._files import atomic
 from fpsolve._jit import announcing
-from fpsolve.langevin.kernel import Kernel
-from fpsolve.symbolic import SymmetryClass, X
+from fpsolve.langevin.kernel import Constants, Kernel
+from fpsolve.model import Model, dynamics_of
+from fpsolve.symbolic import BORN_SLOPE, MIRROR_SLOPE, ORDINARY, PAIR_SLOPE, X
 
 D, P, H = sp.symbols("d p h", positive=True)
 
@@ -43,26 +44,39 @@ def far(d, p, h):
 
 
 @inlined
-def feedback(d, p):
+def from_mirror(d, p, h, long, short):
+    return {from_mirror}
+
+
+@inlined
+def feedback(d, p, copies):
     return {feedback}
 
 
-inner = build_kernel(near, far, feedback)
+inner = build_kernel(near, far, from_mirror, feedback)
 
 
-def kernel(blocks, streams, steps, draws, a, c, born, mirror):
-    inner(blocks, streams, steps, draws, a, c, born, mirror)
+def kernel(blocks, streams, steps, draws, constants):
+    inner(blocks, streams, steps, draws, constants)
 
 
 kernel = compiled(kernel, cache=CACHE)
 '''
-_SIGNATURE = "void(f8[:, :, ::1], u8[:, :, ::1], f8[::1], i8, f8, f8, b1, b1)"
+_SIGNATURE = "void(f8[:, :, ::1], u8[:, :, ::1], f8[::1], i8, UniTuple(f8, 7))"
 _LOCK = threading.Lock()
 
 
-def compiled_kernel(definition: SymmetryClass) -> Kernel:
+def compiled_kernel() -> Kernel:
     with _LOCK:
-        return _compile(definition.force, definition.feedback)
+        return _compile(PAIR_SLOPE.subs(ORDINARY, 1), MIRROR_SLOPE, BORN_SLOPE)
+
+
+def kernel_constants(model: Model) -> Constants:
+    """μ = (a/2) ∇ln J, so a wall's strength is a/2 times its multiplicity."""
+    entry, dynamics = model.symmetry_class, dynamics_of(model)
+    pair, long, short = (dynamics.a / 2 * m for m in (entry.ordinary, entry.long, entry.short))
+    copies, images = float(entry.copies * dynamics.born), float(dynamics.chamber.images)
+    return dynamics.a, dynamics.c, pair, long, short, copies, images
 
 
 def step_forces(force: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -72,12 +86,22 @@ def step_forces(force: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     It is that pair's exact flow for F = 1/d. The second agrees with it to first order in h. Both
     are finite on the wall, and equal F where F is flat.
     """
+    top, bottom, slope = _fraction(force)
+    far = top * bottom / sp.horner(sp.expand(bottom**2 - H * slope), wrt=P)
+    return _averaged(top, bottom, slope, H), far
+
+
+def _averaged(top: sp.Expr, bottom: sp.Expr, slope: sp.Expr, h: sp.Expr) -> sp.Expr:
+    return 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * h * slope))
+
+
+def _fraction(force: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """F = top/bottom and F′ = slope/bottom², with bottom ≥ 0."""
     top, bottom = sp.fraction(_in_terms_of_p(force))
-    if bottom.subs({D: 1, P: 1 - sp.exp(-2)}) < 0:
+    if bottom.subs(P, sp.S.Half).is_negative:
         top, bottom = -top, -bottom
-    slope = sp.cancel(bottom**2 * _in_terms_of_p(force.diff(X)))
-    near = 2 * top / (bottom + sp.sqrt(bottom**2 - 4 * H * slope))
-    return near, top * bottom / sp.horner(sp.expand(bottom**2 - H * slope), wrt=P)
+    # Factored, the slope is exactly 0 far from the wall, however long the step.
+    return top, bottom, sp.factor(bottom**2 * _in_terms_of_p(force.diff(X)))
 
 
 def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:
@@ -87,9 +111,15 @@ def _in_terms_of_p(expression: sp.Expr) -> sp.Expr:
 
 
 @cache
-def _compile(force: sp.Expr, feedback: sp.Expr) -> Kernel:
-    near, far, pull = map(sp.pycode, [*step_forces(force), _in_terms_of_p(feedback)])
-    source = _MODULE.format(near=near, far=far, feedback=pull)
+def _compile(pair_force: sp.Expr, mirror_force: sp.Expr, feedback: sp.Expr) -> Kernel:
+    near, far = step_forces(pair_force)
+    source = _MODULE.format(
+        near=sp.pycode(near),
+        far=sp.pycode(far),
+        # Only one level moves against the mirror, so the distance grows half as fast.
+        from_mirror=sp.pycode(_averaged(*_fraction(mirror_force), H / 2)),
+        feedback=sp.pycode(_in_terms_of_p(feedback)),
+    )
     # Numba does not notice changes in the functions that a cached one calls; the name must.
     digest = hashlib.sha256(source.encode())
     for file in ("kernel.py", "vectormath.py"):

@@ -16,16 +16,19 @@ import numpy as np
 from fpsolve._types import Floats
 from fpsolve.langevin.vectormath import Streams, add_normals, aligned, compiled, copy, inlined, rise
 
-Kernel = Callable[[Floats, Streams, Floats, int, float, float, bool, bool], None]
-Force = Callable[[float, float, float], float]
+# a and c; the strengths of the ordinary, long and short walls; the power in Born's weight, or 0 for
+# forced measurement; and the number of images of a level.
+Constants = tuple[float, float, float, float, float, float, float]
+Kernel = Callable[[Floats, Streams, Floats, int, Constants], None]
+Formula = Callable[..., float]
 
 NEAR = 3  # walls between levels up to this many places apart, mirror images included, are near
 
 
-def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], float]) -> Kernel:
-    """The kernel for feedback(|z|, p) and for a wall's force(d, p, h), averaged over a step h.
+def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Formula) -> Kernel:
+    """The kernel for these functions of a distance d and its p. Forces are averaged over a step h.
 
-    The force comes in two forms that agree unless d² ~ h: `far` saves a square root.
+    A pair's force comes in two forms that agree unless d² ~ h: `far` saves a square root.
     The drift is the sum of three parts, as a loop that adds to one array twice stays scalar.
     """
 
@@ -59,7 +62,7 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
                 on_upper[x] += push
 
     @compiled
-    def add_mirror_repulsion(parts: Floats, z: Floats, p: Floats, lanes: int, h: float) -> None:
+    def add_image_repulsion(parts: Floats, z: Floats, p: Floats, lanes: int, h: float) -> None:
         """μ from the walls z_m = −z_n, given p(z)."""
         for shift in range(lanes, len(z), lanes):
             upper, p_upper, on_lower, on_upper = z[shift:], p[shift:], parts[0], parts[1, shift:]
@@ -74,37 +77,42 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
                 on_upper[x] += push
 
     @compiled
-    def add_feedback(drift: Floats, total: Floats, z: Floats, heights: Floats, a: float) -> None:
+    def add_mirror_force(
+        drift: Floats, z: Floats, p: Floats, h: float, long: float, short: float
+    ) -> None:
+        """μ from the walls z_n = 0."""
+        for x in range(len(z)):
+            drift[x] += from_mirror(z[x], p[x], h, long, short)
+
+    @compiled
+    def add_feedback(
+        drift: Floats, total: Floats, z: Floats, p: Floats, a: float, copies: float
+    ) -> None:
         """ν = a·feedback(z_n) + c·Σ feedback(z_m). The sum goes to `total`."""
         n, lanes = z.shape
         for i in range(n):
             for lane in range(lanes):
-                pull = feedback(abs(z[i, lane]), heights[i, lane])
+                pull = feedback(abs(z[i, lane]), p[i, lane], copies)
                 pull = -pull if z[i, lane] < 0 else pull
                 drift[i, lane] += a * pull
                 total[lane] += pull
 
     @compiled
     def kernel(
-        blocks: Floats,
-        streams: Streams,
-        steps: Floats,
-        draws: int,
-        a: float,
-        c: float,
-        born: bool,
-        mirror: bool,
+        blocks: Floats, streams: Streams, steps: Floats, draws: int, constants: Constants
     ) -> None:
         """Take `steps` in place, in each block of shape (n, lanes).
 
         A step's noise is the sum of `draws` draws, so it follows the same Brownian path as a run
         whose steps are that many times shorter.
         """
-        _, n, lanes = blocks.shape
-        z, heights, work = aligned(n, lanes), aligned(n, lanes), aligned(2, n * lanes)
+        a, c, pair, long, short, copies, images = constants
+        (_, n, lanes), born, mirror = blocks.shape, copies > 0, images > 1
+        z, p, work = aligned(n, lanes), aligned(n, lanes), aligned(2, n * lanes)
         parts, total, logs = aligned(3, n * lanes), aligned(1, lanes)[0], aligned(1, lanes)[0]
-        drift, flat, flat_heights = parts.reshape(3, n, lanes), z.ravel(), heights.ravel()
-        own_drift = drift[0]  # views are made once, as each costs as much as a short loop
+        drift, flat, flat_p = parts.reshape(3, n, lanes), z.ravel(), p.ravel()
+        # Views are made once, as each costs as much as a short loop.
+        own_drift, flat_drift, flat_parts = drift[0], parts[0], parts.ravel()
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
         for block in range(len(blocks)):
@@ -114,14 +122,18 @@ def build_kernel(near: Force, far: Force, feedback: Callable[[float, float], flo
                 parts.fill(0.0)
                 total.fill(0.0)
                 noise.fill(0.0)
-                if n > 1:
-                    add_repulsion(parts, flat, work, lanes, h)
                 if born or mirror:
-                    _set_heights(flat_heights, flat)
-                if mirror:
-                    add_mirror_repulsion(parts, flat, flat_heights, lanes, h)
+                    _set_p(flat_p, flat)
+                if n > 1 and pair > 0:  # a weaker force is the same one, for a shorter time
+                    add_repulsion(parts, flat, work, lanes, pair * h)
+                    if mirror:
+                        add_image_repulsion(parts, flat, flat_p, lanes, pair * h)
+                    if pair != 1:
+                        flat_parts *= pair
+                if long + short > 0:
+                    add_mirror_force(flat_drift, flat, flat_p, h, long, short)
                 if born:
-                    add_feedback(own_drift, total, z, heights, a)
+                    add_feedback(own_drift, total, z, p, a, copies)
                 for _ in range(draws):
                     add_normals(noise, stream, logs)
                 own, shared = math.sqrt(a * h / draws), math.sqrt(c * h / draws)
@@ -150,9 +162,9 @@ def _unsigned_range(start: int, stop: int) -> range:
 
 
 @compiled
-def _set_heights(heights: Floats, z: Floats) -> None:
+def _set_p(p: Floats, z: Floats) -> None:
     for x in range(len(z)):
-        heights[x] = rise(abs(z[x]))
+        p[x] = rise(abs(z[x]))
 
 
 @compiled

@@ -1,5 +1,6 @@
 """The Langevin solver's entry point."""
 
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,9 +9,8 @@ from fpsolve import _checks
 from fpsolve._files import PathLike
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
-from fpsolve.model import Model
-from fpsolve.results import Ensemble
-from fpsolve.results.kept import Keep
+from fpsolve.model import Model, chamber_of, checked_times
+from fpsolve.results import Ensemble, Keep, LangevinSettings
 from fpsolve.runner import Options, initial_spectra, run_ensemble
 
 MAX_LEVELS = 10_000
@@ -64,19 +64,13 @@ def solve_langevin(
             f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n³, "
             f"got n = {model.n}"
         )
-    times = model._check_times(times)
+    times = checked_times(model, times)
     samples, refine = _checks.integer("samples", samples), _checks.integer("refine", refine)
     dt = None if dt is None else _checks.positive("dt", dt)
-    start = model._fold(initial_spectra(model, initial, samples, finite=True))
-    legs = plan_steps(model, times, dt, refine)
-    settings = {"dt": dt, "refine": refine, "initial": start, "steps": sum(map(len, legs))}
+    start = chamber_of(model).fold(initial_spectra(model, initial, samples, finite=True))
+    settings = LangevinSettings(dt=dt, refine=refine, initial=start)
+    legs = plan_steps(model, times, settings)
+    sampler = LangevinSampler(model, legs, twins=True)
+    settings = replace(settings, steps=sum(map(len, legs)))
     options = Options(seed, workers, progress, keep, checkpoint, executor)
-    return run_ensemble(
-        LangevinSampler(model, legs, twins=True),
-        model,
-        times,
-        samples,
-        "langevin",
-        settings,
-        options,
-    )
+    return Ensemble(run_ensemble(sampler, model, times, samples, settings, options))

@@ -1,8 +1,72 @@
-"""What the solvers return, and the statistics taken from it."""
+"""What the solvers return, and the statistics taken from it.
 
+Users hold a `Result`. The other packages build and read the `Record` behind it.
+"""
+
+from fpsolve.results import archive
 from fpsolve.results.ensemble import Ensemble
-from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments
-from fpsolve.results.histograms import Histogram
-from fpsolve.results.merging import merge
+from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments, warn
+from fpsolve.results.histograms import Histogram, HistogramByTime, resolving_edges
+from fpsolve.results.kept import (
+    Keep,
+    Tallies,
+    add_tallies,
+    describe_kept,
+    pack_tallies,
+    recover_keep,
+    tally_kept,
+    unpack_tallies,
+)
+from fpsolve.results.merging import joined, merge
+from fpsolve.results.result import Record, Result, at_time, record_of
+from fpsolve.results.run import (
+    CircuitSettings,
+    ExactSettings,
+    Functions,
+    LangevinSettings,
+    Run,
+    Settings,
+)
+from fpsolve.results.spectra import COARSENING, Batch, Spectra
+from fpsolve.results.tables import TABLE_SUFFIXES, write_table
+from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
 
-__all__ = ["AccuracyWarning", "Density", "Ensemble", "Exponents", "Histogram", "Moments", "merge"]
+__all__ = [
+    "COARSENING",
+    "TABLE_SUFFIXES",
+    "AccuracyWarning",
+    "Batch",
+    "CircuitSettings",
+    "Density",
+    "Ensemble",
+    "ExactSettings",
+    "Exponents",
+    "Functions",
+    "Histogram",
+    "HistogramByTime",
+    "Keep",
+    "LangevinSettings",
+    "MomentTally",
+    "Moments",
+    "Record",
+    "Result",
+    "Run",
+    "Settings",
+    "Spectra",
+    "Tallies",
+    "add_tallies",
+    "archive",
+    "at_time",
+    "describe_kept",
+    "evaluate_at_each_time",
+    "joined",
+    "merge",
+    "pack_tallies",
+    "record_of",
+    "recover_keep",
+    "resolving_edges",
+    "tally_kept",
+    "unpack_tallies",
+    "warn",
+    "write_table",
+]

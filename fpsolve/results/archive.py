@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fpsolve import _checks
 from fpsolve._files import PathLike, as_path, atomic
 from fpsolve._version import __version__
+from fpsolve.symbolic import CLASSES, describe_class
 
-FORMAT = 2
+FORMAT = 3
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -50,6 +52,8 @@ def read(path: PathLike) -> Iterator[tuple[Header, Arrays]]:
             f"fpsolve reads formats up to {FORMAT}: upgrade it"
         )
     try:
+        if header["format"] < 3:
+            _add_description(header.get("run", header))
         yield header, arrays
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{name} is damaged: {type(error).__name__}: {error}") from None
@@ -64,6 +68,37 @@ def shaped(arrays: Arrays, key: str, *shape: int, kind: str = "f") -> np.ndarray
     if not fits or array.dtype.kind != kind:
         raise ValueError(f"{key} is {array.dtype} of shape {array.shape}, not of shape {shape}")
     return array
+
+
+def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str | None:
+    """Names the first entry that differs, in nested mappings of plain values and arrays."""
+    # The probes of a kept function follow from the model and the times, so those are named first.
+    for key in sorted({**ours, **theirs}, key=lambda key: key == "kept"):
+        a, b = ours.get(key), theirs.get(key)
+        if isinstance(a, Mapping) and isinstance(b, Mapping):
+            if difference := first_difference(a, b):
+                return f"{key}: {difference}"
+        elif key == "fingerprint":
+            # A user's function, by its values. Rounding may differ between machines.
+            if len(a or []) != len(b or []) or not np.allclose(
+                a or [], b or [], rtol=1e-9, atol=1e-13
+            ):
+                return "the function gives other values"
+        elif not np.array_equal(np.asarray(a), np.asarray(b)):
+            return f"{key} is {_show(a)} in one and {_show(b)} in the other"
+    return None
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "set"
+    return "not set" if value is None else _checks.brief(value)
+
+
+def _add_description(header: Header) -> None:
+    """Formats 1 and 2 knew four classes, by name."""
+    if "model" in header:
+        header["class"] = describe_class(CLASSES[header["model"]["symmetry"]])
 
 
 def _header(archive: Mapping[str, np.ndarray]) -> Header | None:

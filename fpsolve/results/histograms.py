@@ -37,8 +37,12 @@ class HistogramByTime(Histogram):
         object.__setattr__(self, "of", of)
 
 
-def level_edges(z: Floats, times: Floats, bins: int | None, mirror: bool, scale: float) -> Floats:
-    """Edges around all finite levels. They are rounded no finer than a number of size `scale`."""
+def level_edges(z: Floats, times: Floats, bins: int | None, floor: float, scale: float) -> Floats:
+    """Edges around all finite levels, from the chamber's `floor` if that is finite.
+
+    They are rounded no finer than a number of size `scale`.
+    """
+    bounded = np.isfinite(floor)
 
     def differ(low: Floats, high: Floats) -> Mask:
         return high - low > 1e-11 * np.maximum(np.maximum(np.abs(low), np.abs(high)), scale)
@@ -47,12 +51,12 @@ def level_edges(z: Floats, times: Floats, bins: int | None, mirror: bool, scale:
     lows = z.min((1, 2), where=finite, initial=1e300)
     highs = z.max((1, 2), where=finite, initial=-1e300)
     spans = np.where(
-        differ(lows, highs), [np.where(mirror & (2 * lows < highs), 0, lows), highs], 0
+        differ(lows, highs), [np.where(bounded & (2 * lows < highs), floor, lows), highs], 0
     ).T
-    low, high = (0 if mirror else lows.min(), highs.max()) if finite.any() else (0, 0)
+    low, high = (floor if bounded else lows.min(), highs.max()) if finite.any() else (0, 0)
     if not differ(np.array(low), np.array(high)):
         margin = max(0.5, 1e-9 * abs(high))
-        low, high = 0 if mirror else low - margin, high + margin
+        low, high = floor if bounded else low - margin, high + margin
     if bins is None:
         return resolving_edges((low, high), spans, _BINS)
     shares = np.diff(spans)[:, 0] / (high - low)

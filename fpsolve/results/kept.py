@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks, observables
 from fpsolve._types import Observable
-from fpsolve.model import Model
+from fpsolve.model import Model, dynamics_of
 from fpsolve.results import archive
-from fpsolve.results.differences import first_difference
 from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally
 from fpsolve.results.spectra import Spectra
 from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time
@@ -28,8 +27,10 @@ def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
             f"keep must map names to functions or Histograms, got {_checks.brief(keep)}"
         )
     count = 16 * int(np.clip(2**17 // model.n, 4, 512))
-    sizes = np.geomspace(1e-3, 1, count)[:, None] * model._reach(t)
-    probes = model._fold(sizes * np.sin(np.arange(count * model.n) ** 1.5).reshape(count, -1))
+    dynamics = dynamics_of(model)
+    sizes = np.geomspace(1e-3, 1, count)[:, None] * dynamics.reach(model.kappa * t)
+    scattered = np.sin(np.arange(count * model.n) ** 1.5).reshape(count, -1)
+    probes = dynamics.chamber.fold(sizes * scattered)
     described = {}
     for name, wanted in keep.items():
         entry: archive.Header = {"kind": "moments"}
@@ -44,12 +45,12 @@ def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
 
 
 def recover_keep(kept: archive.Header, given: Keep, model: Model, t: float) -> Keep:
-    """The observables that `kept` describes: from `given`, or else histograms and entropies."""
+    """The observables that `kept` describes: from `given`, or else the built-in ones."""
     keep = {}
     for name, description in kept.items():
         for candidate in [given[name]] if name in given else _guesses(name, description):
             found = describe_kept({name: candidate}, model, t)[name]
-            if not (difference := first_difference(description, found)):
+            if not (difference := archive.first_difference(description, found)):
                 keep[name] = candidate
                 break
             if name in given:
@@ -67,12 +68,14 @@ def recover_keep(kept: archive.Header, given: Keep, model: Model, t: float) -> K
 def _guesses(name: str, description: archive.Header) -> Iterator[Observable | Histogram]:
     alphas = [2.0, 1.0, np.inf]
     with suppress(ValueError):
-        alphas.insert(0, renyi.check_alpha(float(name.rpartition("_")[2])))
-    entropies = [partial(f, alpha=a) for a in alphas for f in (renyi.entropy, renyi.log_entropy)]
+        alphas.insert(0, observables.check_alpha(float(name.rpartition("_")[2])))
+    entropies = observables.entropy, observables.log_entropy
+    known: list[Observable] = [partial(f, alpha=a) for a in alphas for f in entropies]
+    known += [observables.conductance, observables.log_conductance]
     if description["kind"] == "histogram":
-        yield from (HistogramByTime(description["edges"], f) for f in [None, *entropies])
+        yield from (HistogramByTime(description["edges"], f) for f in [None, *known])
     else:
-        yield from entropies
+        yield from known
 
 
 def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
@@ -100,7 +103,7 @@ def pack_tallies(tallies: Tallies) -> archive.Arrays:
             shifts = (
                 {f"shift_{k}": v for k, v in vars(tally.shifts).items()} if tally.shifts else {}
             )
-            entries = vars(tally.values) | shifts | {"is_entropy": int(tally.is_entropy)}
+            entries = vars(tally.values) | shifts | {"is_entropy": int(tally.calibrated)}
         else:
             entries = vars(tally)
         arrays |= {f"kept{i}_{name}": np.asarray(value) for name, value in entries.items()}
@@ -123,6 +126,6 @@ def unpack_tallies(kept: Mapping[str, Any], arrays: archive.Arrays, times: int) 
             continue
         has_twins = f"kept{i}_shift_count" in arrays
         shifts = read(MomentTally, f"kept{i}_shift", (times,)) if has_twins else None
-        is_entropy = bool(arrays.get(f"kept{i}_is_entropy"))
-        tallies[name] = ObservableTally(read(MomentTally, f"kept{i}", (times,)), shifts, is_entropy)
+        calibrated = bool(arrays.get(f"kept{i}_is_entropy"))
+        tallies[name] = ObservableTally(read(MomentTally, f"kept{i}", (times,)), shifts, calibrated)
     return tallies

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from fpsolve import _checks
-from fpsolve.results.differences import first_difference
+from fpsolve.results.archive import first_difference
 from fpsolve.results.ensemble import Ensemble
 from fpsolve.results.kept import add_tallies
+from fpsolve.results.result import record_of
+from fpsolve.results.run import Run
 from fpsolve.results.spectra import Spectra
 
 # A run that was extended in time took other steps than a direct one, but of the same accuracy.
@@ -35,33 +37,34 @@ def merge(*runs: Ensemble) -> Ensemble:
             f"runs must have different seeds, or samples would count twice, but seed "
             f"{max(seeds, key=seeds.count)} is shared"
         )
-    return replace(joined(runs), seeds=seeds)
+    return Ensemble(replace(joined(list(map(record_of, runs))), seeds=seeds))
 
 
-def joined(runs: Sequence[Ensemble]) -> Ensemble:
+def joined(runs: Sequence[Run]) -> Run:
     """The same, for runs that are known to be independent samples of one distribution."""
-    first, settings, spectra = runs[0], dict(runs[0].settings), None
-    if np.ndim(settings.get("initial", 0)) == 2:
-        settings["initial"] = np.concatenate([run.settings["initial"] for run in runs])
+    first, settings, spectra = runs[0], runs[0].settings, None
+    if settings.has_start_per_sample:
+        settings = replace(settings, initial=np.concatenate([run.settings.initial for run in runs]))
     if not first.kept:
-        _checks.fits_in_memory("the merged spectra", sum(run.z.nbytes for run in runs), "use keep=")
-        spectra = Spectra.joined([run._spectra for run in runs])
+        size = sum(run.spectra.z.nbytes for run in runs)
+        _checks.fits_in_memory("the merged spectra", size, "use keep=")
+        spectra = Spectra.joined([run.spectra for run in runs])
     return replace(
         first,
         samples=sum(run.samples for run in runs),
         settings=settings,
-        _stored=spectra,
-        _tallies=reduce(add_tallies, (run._tallies for run in runs)),
-        _batches=tuple(batch for run in runs for batch in run._batches),
-        _functions=next((run._functions for run in runs if run._functions), first._functions),
+        stored=spectra,
+        tallies=reduce(add_tallies, (run.tallies for run in runs)),
+        batches=tuple(batch for run in runs for batch in run.batches),
+        functions=next((run.functions for run in runs if run.functions), first.functions),
     )
 
 
 def _recipe(run: Ensemble) -> dict[str, Any]:
     """What decides the distribution of one sample."""
-    header, initial = run._header(), run.settings.get("initial", 0)
-    return {key: header[key] for key in ("model", "method", "kept")} | {
+    header, settings = record_of(run).header(), record_of(run).settings
+    return {key: header[key] for key in ("model", "class", "method", "kept")} | {
         "times": run.times,
         "settings": {k: v for k, v in header["settings"].items() if k not in _STEP_RECORDS},
-        "initial": "per sample" if np.ndim(initial) == 2 else initial,
+        "initial": "per sample" if settings.has_start_per_sample else settings.initial,
     }

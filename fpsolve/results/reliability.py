@@ -117,7 +117,7 @@ def _bias(tally: ObservableTally, steps: Steps) -> Floats:
     crowded = steps.n * steps.images > _CROWDED
     least = (shift - _SIGNIFICANT * noise) / (COARSENING ** (1.5 if crowded else 1) - 1)
     # Where the calibration applies, it stands unless the twins refute it.
-    applies = tally.is_entropy | (crowded & (scatter < _SMOOTH))
+    applies = tally.calibrated | (crowded & (scatter < _SMOOTH))
     return np.where(applies, np.clip(calibrated, least, most), most) + margin
 
 

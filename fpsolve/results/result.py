@@ -2,58 +2,100 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
 
-from fpsolve import _files
-from fpsolve._types import Floats
+from fpsolve import _checks, _files
+from fpsolve._types import Floats, Observable
 from fpsolve._version import __version__
-from fpsolve.model import Model
+from fpsolve.model import Model, describe_model, is_wire
+from fpsolve.observables import conductance
 from fpsolve.results import archive, tables
 from fpsolve.results.estimates import Density, Moments
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result(ABC):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record(ABC):
+    """All that a result consists of, and all that its file holds."""
+
     model: Model
     times: Floats
-    settings: Mapping[str, Any] = field(kw_only=True)
-    version: str = field(default=__version__, kw_only=True)  # of the fpsolve that computed it
+    version: str = __version__
+
+    def header(self) -> archive.Header:
+        return {"fpsolve": self.version} | describe_model(self.model)
+
+    @abstractmethod
+    def arrays(self) -> archive.Arrays: ...
+
+    @abstractmethod
+    def settings_by_name(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def at(self, time: int) -> Self:
+        """At one of its times, by number."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """How it was computed, in a few words."""
+
+
+R = TypeVar("R", bound=Record)
+AnyResult = TypeVar("AnyResult", bound="Result")
+
+
+class Result(ABC, Generic[R]):
+    def __init__(self, record: R) -> None:
+        self._record = record
+
+    @property
+    def model(self) -> Model:
+        return self._record.model
+
+    @property
+    def times(self) -> Floats:
+        """Of shape (times,)."""
+        return self._record.times
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The method's settings, by name."""
+        return self._record.settings_by_name()
+
+    @property
+    def version(self) -> str:
+        """Of the fpsolve that computed it."""
+        return self._record.version
 
     def save(self, path: _files.PathLike) -> None:
         """Write an .npz file that `fpsolve.load` turns back into this result. It is atomic."""
-        archive.write(path, self._header(), {"times": self.times} | self._arrays())
+        archive.write(path, self._record.header(), {"times": self.times} | self._record.arrays())
 
     def save_table(
         self, path: _files.PathLike, observables: Mapping[str, Moments | Density] | None = None
     ) -> None:
         """Write moments and densities of this result, by name, to a .csv or .json file.
 
-        The default is S_2, or whatever a streamed run kept.
+        The default is S_2, a wire's conductance g, or whatever a streamed run kept.
         """
         observables = self._default_table() if observables is None else observables
-        tables.write_table(_files.as_path("path", path), self._header(), self.times, observables)
+        path = _files.as_path("path", path)
+        tables.write_table(path, self._record.header(), self.times, observables)
 
     @abstractmethod
     def entropy(self, alpha: float = 2) -> Moments: ...
 
     @abstractmethod
-    def _arrays(self) -> archive.Arrays: ...
-
-    @abstractmethod
-    def _summary(self) -> str:
-        """How it was computed, in a few words."""
-
-    def _diagnostics(self) -> dict[str, list[str]]:
-        """Columns that a printed table should show beside any observable."""
-        return {}
-
-    def _header(self) -> archive.Header:
-        return {"fpsolve": self.version, "model": describe_model(self.model)}
+    def expect(self, f: Observable) -> Moments: ...
 
     def _default_table(self) -> Mapping[str, Moments | Density]:
-        return {"S_2": self.entropy()}
+        return {"g": self.expect(conductance)} if is_wire(self.model) else {"S_2": self.entropy()}
 
 
-def describe_model(model: Model) -> archive.Header:
-    return {name: getattr(model, name) for name in ("symmetry", "n", "measurement", "gamma")}
+def record_of(result: Result[R]) -> R:
+    return result._record
+
+
+def at_time(result: AnyResult, t: float) -> AnyResult:
+    """The result at one of its saved times."""
+    return type(result)(result._record.at(_checks.saved_time(result.times, t)))

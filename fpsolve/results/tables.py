@@ -14,13 +14,13 @@ from fpsolve.results import archive
 from fpsolve.results.estimates import Density, Moments
 
 COLUMNS = ("observable", "t", "x", "mean", "mean_error", "var", "var_error", "reliable")
-SUFFIXES = (".csv", ".json")
+TABLE_SUFFIXES = (".csv", ".json")
 
 
 def write_table(
     path: Path, about: archive.Header, times: Floats, observables: Mapping[str, Moments | Density]
 ) -> None:
-    if (suffix := path.suffix.lower()) not in SUFFIXES:
+    if (suffix := path.suffix.lower()) not in TABLE_SUFFIXES:
         raise ValueError(f"path must end in .csv or .json, got {str(path)!r}")
     rows = list(_rows(times, observables))
     if suffix == ".json":

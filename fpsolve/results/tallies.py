@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from fpsolve import _checks, renyi
+from fpsolve import _checks, observables
 from fpsolve._types import Floats, Ints, Observable
 from fpsolve.results.estimates import Moments
 from fpsolve.results.spectra import Spectra
@@ -76,13 +76,13 @@ class ObservableTally:
 
     values: MomentTally
     shifts: MomentTally | None
-    is_entropy: bool  # for these, the steps are calibrated
+    calibrated: bool  # whether the steps' bias is known for it
 
     @classmethod
-    def of(cls, values: Floats, on_twins: Floats, paired: Ints, is_entropy: bool) -> Self:
+    def of(cls, values: Floats, on_twins: Floats, paired: Ints, calibrated: bool) -> Self:
         """From values of shape (times, samples) and (times, twins)."""
         shifts = MomentTally.of(on_twins - values[:, paired]) if len(paired) else None
-        return cls(MomentTally.of(values), shifts, is_entropy)
+        return cls(MomentTally.of(values), shifts, calibrated)
 
     @classmethod
     def of_entropy(cls, logs: Floats, on_twins: Floats, paired: Ints) -> Self:
@@ -95,12 +95,14 @@ class ObservableTally:
     @classmethod
     def of_function(cls, name: str, f: Observable, spectra: Spectra) -> Self:
         values = evaluate_at_each_time(name, f, spectra.z)
-        return cls.of(values, _on_twins(name, f, spectra), spectra.paired, renyi.is_entropy(f))
+        return cls.of(
+            values, _on_twins(name, f, spectra), spectra.paired, observables.is_built_in(f)
+        )
 
     def __add__(self, other: "ObservableTally") -> "ObservableTally":
         both = self.shifts and other.shifts and self.shifts + other.shifts
-        shifts, is_entropy = both or self.shifts or other.shifts, self.is_entropy | other.is_entropy
-        return ObservableTally(self.values + other.values, shifts, is_entropy)
+        shifts, calibrated = both or self.shifts or other.shifts, self.calibrated | other.calibrated
+        return ObservableTally(self.values + other.values, shifts, calibrated)
 
 
 def evaluate_at_each_time(name: str, f: Observable, z: Floats, lenient: bool = False) -> Floats:

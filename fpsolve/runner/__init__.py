@@ -1,7 +1,16 @@
 """The one ensemble runner: seeds, chunks, workers, progress, streaming and checkpoints."""
 
-from fpsolve.runner.chunks import Sampler
+from fpsolve.runner.blas import single_blas_thread
+from fpsolve.runner.checkpoint import Checkpoint
+from fpsolve.runner.chunks import Sampler, digest
 from fpsolve.runner.ensemble import Options, initial_spectra, run_ensemble
-from fpsolve.runner.threads import single_blas_thread
 
-__all__ = ["Options", "Sampler", "initial_spectra", "run_ensemble", "single_blas_thread"]
+__all__ = [
+    "Checkpoint",
+    "Options",
+    "Sampler",
+    "digest",
+    "initial_spectra",
+    "run_ensemble",
+    "single_blas_thread",
+]

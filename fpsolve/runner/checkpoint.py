@@ -7,12 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fpsolve import _files
-from fpsolve.results import archive
-from fpsolve.results.differences import first_difference
-from fpsolve.results.estimates import warn
-from fpsolve.results.kept import pack_tallies, unpack_tallies
-from fpsolve.results.spectra import Spectra
-from fpsolve.runner.harvest import Harvest
+from fpsolve.results import Spectra, archive, pack_tallies, unpack_tallies, warn
+from fpsolve.runner.chunks import Gathered
 
 _INTERVAL = 1.0  # seconds between writes, at least
 _PATIENCE = 20  # and this many times as long as the last write took
@@ -53,7 +49,7 @@ class Checkpoint:
             self._create(self._mark | {"run": recipe | choices}, arrays)
         recorded = self.recorded()
         first = {key: recorded.pop(key, None) for key in choices}
-        if difference := first_difference(recorded, recipe | arrays):
+        if difference := archive.first_difference(recorded, recipe | arrays):
             raise ValueError(
                 f"checkpoint {str(self.folder)!r} was made with other settings than this run's: "
                 f"{difference}; repeat its settings, or name another directory"
@@ -61,35 +57,35 @@ class Checkpoint:
         _files.check_writable("checkpoint", self._manifest)
         return first
 
-    def restore(self, harvest: Harvest, kept: archive.Header, times: int, n: int) -> None:
-        """Add the saved samples to an empty harvest."""
+    def restore(self, gathered: Gathered, kept: archive.Header, times: int, n: int) -> None:
+        """Add the saved samples to an empty `gathered`."""
         try:
             if kept and self._tallies.exists():
                 with self._read(self._tallies) as (header, arrays):
                     names = {name: kept[name] for name in header["names"]}
-                    harvest.add(unpack_tallies(names, arrays, times), int(header["samples"]))
-            while not kept and (path := self._part(harvest.done)).exists():
+                    gathered.add(unpack_tallies(names, arrays, times), int(header["samples"]))
+            while not kept and (path := self._part(gathered.done)).exists():
                 with self._read(path) as (_, arrays):
                     part = Spectra.unpack(arrays, times, -1, n)
-                    harvest.add(part, part.samples)
+                    gathered.add(part, part.samples)
         except ValueError as error:
             warn(f"{error}; its samples are drawn again", RuntimeWarning)
-        self._saved = harvest.done
+        self._saved = gathered.done
 
-    def save(self, harvest: Harvest, *, now: bool) -> None:
+    def save(self, gathered: Gathered, *, now: bool) -> None:
         """Write what is new, if `now` or if it is time."""
-        if harvest.done == self._saved or not (now or time.monotonic() > self._due):
+        if gathered.done == self._saved or not (now or time.monotonic() > self._due):
             return
         began = time.monotonic()
         try:
-            if tallies := harvest.tallies:
-                header = self._mark | {"samples": harvest.done, "names": list(tallies)}
+            if tallies := gathered.tallies:
+                header = self._mark | {"samples": gathered.done, "names": list(tallies)}
                 archive.write(self._tallies, header, pack_tallies(tallies))
             else:
                 archive.write(
-                    self._part(self._saved), self._mark, harvest.since(self._saved).pack()
+                    self._part(self._saved), self._mark, gathered.since(self._saved).pack()
                 )
-            self._saved = harvest.done
+            self._saved = gathered.done
         except (OSError, ValueError) as error:
             if not self._failed:
                 message = f"checkpoint {str(self.folder)!r} could not be written"

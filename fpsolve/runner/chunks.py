@@ -3,16 +3,15 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fpsolve import _checks
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Ints
-from fpsolve.results.kept import Keep, Tallies, tally_kept
-from fpsolve.results.spectra import Batch, Spectra
-from fpsolve.runner.threads import single_blas_thread
+from fpsolve.results import Batch, Keep, Spectra, Tallies, add_tallies, tally_kept
+from fpsolve.runner.blas import single_blas_thread
 
 Output = Spectra | Tallies  # a chunk's spectra, or what is kept of them
 
@@ -96,6 +95,38 @@ def cut(
                 own = initial if initial.ndim == 1 else initial[done : done + count]
             yield done, Chunk(sampler, Batch(batch.seed, batch.salt, size, first, count), own, keep)
             first, done = first + count, done + count
+
+
+class Gathered:
+    """The outputs of the first `done` samples. Spectra go into z; a streamed run has none."""
+
+    def __init__(self, z: Floats | None) -> None:
+        self._z, self._parts = z, dict[int, Spectra]()
+        # One name for both, so that Ctrl-C cannot come between the tallies and their count.
+        self._state: tuple[Tallies, int] = {}, 0
+
+    @property
+    def tallies(self) -> Tallies:
+        return self._state[0]
+
+    @property
+    def done(self) -> int:
+        return self._state[1]
+
+    def add(self, output: Output, count: int) -> None:
+        tallies, done = self._state
+        if not isinstance(output, Spectra):
+            tallies = add_tallies(tallies, output)
+        elif self._z is not None:
+            (view := self._z[:, done : done + count])[:] = output.z
+            self._parts[done] = replace(output, z=view)
+        self._state = tallies, done + count
+
+    def since(self, first: int) -> Spectra:
+        """The spectra from the start of an earlier output on."""
+        assert self._z is not None
+        parts = [part for i, part in self._parts.items() if first <= i < self.done]
+        return Spectra.joined(parts, self._z[:, first : self.done])
 
 
 def salt_of(initial: Floats, samples: int) -> int:

@@ -1,4 +1,4 @@
-"""From a sampler to an ensemble."""
+"""From a sampler to a finished run."""
 
 import secrets
 from collections.abc import Callable, Sequence
@@ -15,14 +15,10 @@ from fpsolve._machine import cores
 from fpsolve._progress import progress_bar
 from fpsolve._types import Floats
 from fpsolve.model import Model
-from fpsolve.results import Ensemble
-from fpsolve.results.ensemble import Functions
-from fpsolve.results.kept import Keep, describe_kept
-from fpsolve.results.spectra import Batch, Spectra
+from fpsolve.results import Batch, Functions, Keep, Run, Settings, Spectra, describe_kept
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
-from fpsolve.runner.chunks import Sampler, cut, salt_of
-from fpsolve.runner.harvest import Harvest
+from fpsolve.runner.chunks import Gathered, Sampler, cut, salt_of
 
 _WITH_TWINS = 1.125  # the memory of spectra, their twins and a copy of those
 
@@ -59,17 +55,14 @@ def run_ensemble(
     model: Model,
     times: Floats,
     samples: int,
-    method: str,
-    settings: dict[str, Any],
+    settings: Settings,
     options: Options,
     *,
     batches: Sequence[Batch] = (),
     start: Spectra | None = None,
     inspect: Callable[[int, Spectra], None] = lambda first, spectra: None,
-) -> Ensemble:
-    """`settings` are recorded in the result; the starts are settings["initial"], if any.
-
-    The last arguments serve to extend a run.
+) -> Run:
+    """Draws the samples from `settings.initial`. The last arguments serve to extend a run.
 
     Args:
         batches: the samples to draw. The default is the first ones of the seed.
@@ -81,25 +74,22 @@ def run_ensemble(
         pools.check_executor(options.executor)
     chunk_bytes = _check_memory(sampler, model, len(times), samples, workers, options)
     kept = {} if options.keep is None else describe_kept(options.keep, model, times[-1])
-    functions = Functions({"keep": dict(options.keep)} if options.keep else {})
-    run = Ensemble(
-        model, times, samples, (), method, None, kept, {}, (), functions, settings=settings
-    )
-    initial = settings.get("initial", np.zeros(model.n))
+    run = Run(model=model, times=times, samples=samples, settings=settings, kept=kept)
+    initial = settings.initial if settings.initial.ndim else np.zeros(model.n)
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     batches = _settle(run, sampler, options.seed, salt_of(initial, samples), batches, checkpoint)
-    harvest = Harvest(None if kept else np.empty((len(times), samples, model.n)))
+    gathered = Gathered(None if kept else np.empty((len(times), samples, model.n)))
     if checkpoint:
-        checkpoint.restore(harvest, kept, len(times), model.n)
-    if (restored := harvest.done) and not kept:
-        inspect(0, harvest.since(0))
+        checkpoint.restore(gathered, kept, len(times), model.n)
+    if (restored := gathered.done) and not kept:
+        inspect(0, gathered.since(0))
     every = cut(sampler, batches, start or initial, options.keep)
     chunks = (chunk for first, chunk in every if first >= restored)
     if options.executor is None:
         sampler.prepare()
     try:
         with progress_bar(
-            f"{samples} {method} samples", options.progress, samples, restored
+            f"{samples} {settings.method} samples", options.progress, samples, restored
         ) as bar:
             if options.executor is None:
                 outputs = pools.on_threads(chunks, workers or cores(), bar)
@@ -108,24 +98,25 @@ def run_ensemble(
             with closing(outputs):
                 for output, count in outputs:
                     if isinstance(output, Spectra):
-                        inspect(harvest.done, output)
-                    harvest.add(output, count)
+                        inspect(gathered.done, output)
+                    gathered.add(output, count)
                     if checkpoint:
-                        checkpoint.save(harvest, now=False)
+                        checkpoint.save(gathered, now=False)
     finally:
         if checkpoint:
-            checkpoint.save(harvest, now=True)
+            checkpoint.save(gathered, now=True)
     return replace(
         run,
         seeds=(batches[0].seed,),
-        _stored=None if kept else harvest.since(0),
-        _tallies={name: harvest.tallies[name] for name in kept},
-        _batches=tuple(batches),
+        stored=None if kept else gathered.since(0),
+        tallies={name: gathered.tallies[name] for name in kept},
+        batches=tuple(batches),
+        functions=Functions(dict(options.keep) if options.keep else None),
     )
 
 
 def _settle(
-    run: Ensemble,
+    run: Run,
     sampler: Sampler,
     seed: int | None,
     salt: int,
@@ -142,11 +133,11 @@ def _settle(
         fixed["seed"] = _checks.integer("seed", seed, minimum=0)
         del choices["seed"]
     if checkpoint:
-        header = run._header()
-        recipe = {key: header[key] for key in ("model", "method", "samples", "settings", "kept")}
+        header, keys = run.header(), ("model", "class", "method", "samples", "settings", "kept")
+        recipe = {key: header[key] for key in keys}
         # The number of steps follows from the rest, and would hide which setting differs.
         recipe["settings"].pop("steps", None)
-        arrays = {"times": run.times} | {k: v for k, v in run.settings.items() if k == "initial"}
+        arrays = {"times": run.times} | run.settings.arrays()
         choices = checkpoint.begin(recipe | fixed, arrays, choices)
     return batches or [Batch(**choices, **fixed, first=0, count=run.samples)]
 

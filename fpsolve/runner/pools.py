@@ -13,8 +13,8 @@ from typing import Any
 from fpsolve import _checks
 from fpsolve._machine import cores
 from fpsolve._progress import Advance
+from fpsolve.runner.blas import single_blas_thread
 from fpsolve.runner.chunks import Chunk, Output
-from fpsolve.runner.threads import single_blas_thread
 
 IN_FLIGHT = 3  # chunks per worker: enough to ride out a slow one, and few enough to bound memory
 # An executor may have any number of workers, and an adaptive cluster grows with the work that it

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from fpsolve.symbolic.classes import GAMMA, N, SymmetryClass, X
+from fpsolve.symbolic.terms import GAMMA, N, Terms, X
 
 _LARGEST_DISPLAYED = 4  # beyond this N a notebook shows the sums instead of their terms
 
@@ -14,7 +14,7 @@ _LARGEST_DISPLAYED = 4  # beyond this N a notebook shows the sums instead of the
 class Equations:
     """dz = drift dt + diffusion^(1/2) dW in SymPy. Nothing is expanded until it is asked for."""
 
-    _definition: SymmetryClass
+    _terms: Terms
     _n: int | sp.Symbol  # a symbol serves only for display
     _born: bool
     _gamma: sp.Expr
@@ -27,14 +27,14 @@ class Equations:
     @cached_property
     def kappa(self) -> sp.Expr:
         """The rate κ."""
-        return self._definition.rate.subs({N: self._n, GAMMA: self._gamma})
+        return self._terms.rate.subs({N: self._n, GAMMA: self._gamma})
 
     @cached_property
     def mu(self) -> sp.ImmutableMatrix:
         """The level repulsion μ_n, as a column."""
-        return sp.ImmutableMatrix(
-            [sp.Add(*(self._repulsion(zn, zm) for zm in self.z if zm != zn)) for zn in self.z]
-        )
+        pairs = ([self._from_level(zn, zm) for zm in self.z if zm != zn] for zn in self.z)
+        mu = map(sp.Add, map(self._from_mirror, self.z), (sp.Add(*terms) for terms in pairs))
+        return sp.ImmutableMatrix(list(mu))
 
     @cached_property
     def nu(self) -> sp.ImmutableMatrix:
@@ -50,42 +50,54 @@ class Equations:
     @cached_property
     def diffusion(self) -> sp.ImmutableMatrix:
         """D = κ (a·I + c·11ᵀ)."""
-        a, c = self._definition.a, self._definition.c
+        a, c = self._terms.a, self._terms.c
         return sp.ImmutableMatrix(self.kappa * (a * sp.eye(self._n) + c * sp.ones(self._n)))
 
-    def _repulsion(self, zn: sp.Expr, zm: sp.Expr) -> sp.Expr:
-        force, signs = self._definition.force, self._definition.wall_signs
+    def _from_level(self, zn: sp.Expr, zm: sp.Expr) -> sp.Expr:
+        force, signs = self._terms.pair_force, self._terms.signs
         return sp.Add(*(force.xreplace({X: zn + sign * zm}) for sign in signs))
 
+    def _from_mirror(self, zn: sp.Expr) -> sp.Expr:
+        return self._terms.mirror_force.xreplace({X: zn})
+
     def _feedback(self, zn: sp.Expr) -> sp.Expr:
-        return self._definition.feedback.xreplace({X: zn}) if self._born else sp.S.Zero
+        return self._terms.feedback.xreplace({X: zn}) if self._born else sp.S.Zero
 
     def _nu(self, zn: sp.Expr, total: sp.Expr) -> sp.Expr:
-        return self._definition.a * self._feedback(zn) + self._definition.c * total
-
-    @property
-    def _is_small(self) -> bool:
-        return isinstance(self._n, int) and self._n <= _LARGEST_DISPLAYED
-
-    def _displayed(self) -> list[tuple[sp.Symbol, sp.Expr]]:
-        """μ, ν and D for display: term by term at small N, as sums otherwise."""
-        if self._is_small:
-            names = sp.symbols(f"mu_1:{self._n + 1} nu_1:{self._n + 1} D")
-            return list(zip(names, [*self.mu, *self.nu, self.diffusion], strict=True))
-        n, m = sp.symbols("n n'", integer=True)
-        z = sp.IndexedBase("z", real=True)
-        pair = self._repulsion(z[n], z[m])
-        mu = sp.Sum(pair, (m, 1, n - 1)) + sp.Sum(pair, (m, n + 1, self._n))
-        total = sp.Sum(self._feedback(z[m]), (m, 1, self._n)) if self._born else sp.S.Zero
-        tensor = self.kappa * (self._definition.a * sp.KroneckerDelta(n, m) + self._definition.c)
-        names = sp.symbols("mu_n nu_n D_nn'")
-        return list(zip(names, [mu, self._nu(z[n], total), tensor], strict=True))
+        return self._terms.a * self._feedback(zn) + self._terms.c * total
 
     def _repr_latex_(self) -> str:
         rows = [rf"dz &= {sp.latex(self.kappa)}\,(\mu + \nu)\,dt + D^{{1/2}}\,dW"]
-        rows += [f"{sp.latex(name)} &= {sp.latex(value)}" for name, value in self._displayed()]
+        rows += [f"{sp.latex(name)} &= {sp.latex(value)}" for name, value in Display(self).rows]
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
     def __repr__(self) -> str:
-        rows = [f"{name} = {value}" for name, value in self._displayed()]
+        rows = [f"{name} = {value}" for name, value in Display(self).rows]
         return "\n".join([f"dz = {self.kappa} (mu + nu) dt + D^(1/2) dW", *rows])
+
+
+@dataclass(frozen=True)
+class Display:
+    """Equations for reading: term by term at small N, and as sums otherwise."""
+
+    equations: Equations
+
+    @property
+    def is_written_out(self) -> bool:
+        return isinstance(n := self.equations._n, int) and n <= _LARGEST_DISPLAYED
+
+    @property
+    def rows(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        """μ, ν and D, with their names."""
+        eq = self.equations
+        if self.is_written_out:
+            names = sp.symbols(f"mu_1:{eq._n + 1} nu_1:{eq._n + 1} D")
+            return list(zip(names, [*eq.mu, *eq.nu, eq.diffusion], strict=True))
+        n, m = sp.symbols("n n'", integer=True)
+        z = sp.IndexedBase("z", real=True)
+        pair = eq._from_level(z[n], z[m])
+        mu = sp.Sum(pair, (m, 1, n - 1)) + sp.Sum(pair, (m, n + 1, eq._n)) + eq._from_mirror(z[n])
+        total = sp.Sum(eq._feedback(z[m]), (m, 1, eq._n)) if eq._born else sp.S.Zero
+        tensor = eq.kappa * (eq._terms.a * sp.KroneckerDelta(n, m) + eq._terms.c)
+        names = sp.symbols("mu_n nu_n D_nn'")
+        return list(zip(names, [mu, eq._nu(z[n], total), tensor], strict=True))

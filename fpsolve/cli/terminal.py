@@ -1,10 +1,29 @@
-"""Standard output and error that cannot fail, so that `| head` costs none of a command's files."""
+"""Printing: numbers with errors, tables, and streams that cannot fail."""
 
+import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
+
+
+def with_error(value: float, error: float, reliable: bool = True) -> str:
+    """The value, to the second digit of its error, and with a star unless it is reliable."""
+    if not reliable:
+        return f"{with_error(value, error)} *"
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.8g}" if error == 0 else f"{value:.8g} ± {error:g}"
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 2), 12)}g} ± {error:#.2g}".replace(". ", " ").rstrip(".")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Plain columns that are never wrapped or cut, so that every digit can be copied."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in [header, ["-" * width for width in widths], *lines[1:]]:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 class _Forgiving:
@@ -36,7 +55,7 @@ class _Forgiving:
 
 @contextmanager
 def forgiving_streams() -> Iterator[list[OSError]]:
-    """Gives the list of what went wrong with standard output."""
+    """So that `| head` costs none of a command's files. Gives what went wrong with stdout."""
     if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no ⟨ or γ
         sys.stdout.reconfigure(errors="replace")
     if sys.stdout is None or sys.stderr is None:  # closed from the start

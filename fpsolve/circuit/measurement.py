@@ -1,11 +1,54 @@
-"""Born's rule for a Gaussian state ρ with the single-particle matrix M M†."""
+"""One round of measurement, with Born's rule for a state whose single-particle matrix is M M†."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Mask
+from fpsolve.circuit.states import States
+
+
+@dataclass(frozen=True)
+class Weak:
+    """Every site, with the Kraus operators exp(±r (n − ½)), or exp(±r iψψ) for Majoranas."""
+
+    shift: float  # of a site's level: r = √(γ dt), or 2r for Majoranas
+    born: bool
+    correlated: bool
+
+    def measure(self, states: States, rng: np.random.Generator) -> Floats:
+        """Returns the outcomes ±1, of shape (states, sites)."""
+        coins, reveals, uniforms = rng.random((3, len(states.scales), states.group.sites))
+        signs = np.where(coins < 0.5, 1.0, -1.0)
+        if self.born:
+            # P(s | n) = (1 + s (2n − 1) tanh shift)/2: the outcome is the occupation with
+            # probability tanh shift, and else a fair coin. Few occupations need to be drawn.
+            asked = reveals < np.tanh(self.shift)
+            drawn = occupations(states.columns, states.scales, asked, uniforms, self.correlated)
+            signs = np.where(asked, drawn, signs)
+        states.boost(self.shift * signs)
+        return signs
+
+
+@dataclass(frozen=True)
+class Projective:
+    """Each site with probability `rate`."""
+
+    rate: float
+    born: bool
+
+    def measure(self, states: States, rng: np.random.Generator) -> Floats:
+        """Returns the outcomes drawn: ±1, and 0 where nothing was measured."""
+        reveals, uniforms = rng.random((2, len(states.scales), states.group.sites))
+        asked = reveals < self.rate
+        if self.born:
+            signs = occupations(states.columns, states.scales, asked, uniforms, True)
+        else:
+            signs = asked * np.where(uniforms < 0.5, 1.0, -1.0)
+        states.project(signs)
+        return signs
 
 
 @compiled

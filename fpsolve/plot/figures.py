@@ -11,16 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from fpsolve import _files, exact, plot
+from fpsolve import _files, exact, observables
 from fpsolve._types import Floats
-from fpsolve.compare import Results
-from fpsolve.exact.sources import outer_edge
+from fpsolve.compare import Comparison
+from fpsolve.exact.internal import closed_form
 from fpsolve.grid import Solution
-from fpsolve.model import Model
-from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments
-from fpsolve.results.result import Result
-
-_EXACT_CURVE_UP_TO = 32  # levels; beyond, it takes longer than all the rest
+from fpsolve.model import Model, is_wire
+from fpsolve.plot import panels as plot
+from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result
 
 
 def check_path(path: Path) -> None:
@@ -45,13 +43,20 @@ def save_result(result: Result, alpha: float, path: Path) -> None:
 def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., object]]:
     kept = {name: result[name] for name in result.kept} if isinstance(result, Ensemble) else {}
     panels: list[Callable[..., object]] = []
-    if not kept or plot._kept_levels(result):
+    if not kept or plot.kept_levels(result):
         panels.append(partial(_draw_densities, result))
     if isinstance(result, Solution) and result.model.n == 2:
         panels.append(partial(plot.joint_density, result))
     has_entropy = not kept or f"S_{alpha:g}" in kept
     # One or two times make no curve, but a figure must show that their means are flagged.
-    if has_entropy and (len(result.times) > 2 or not plot._entropy(result, alpha).reliable.all()):
+    if is_wire(result.model) and (not kept or "g" in kept):
+        g = kept["g"] if kept else result.expect(observables.conductance)
+        draws = plot.conductance, plot.conductance_variance
+        if len(result.times) > 2 or not (panels and g.reliable.all()):
+            panels += [partial(draw, result, g) for draw in draws]
+    elif has_entropy and (
+        len(result.times) > 2 or not plot.entropy_of(result, alpha).reliable.all()
+    ):
         panels += [partial(draw, result, alpha) for draw in (plot.entropy, plot.entropy_variance)]
     elif not panels or len(result.times) > 2:
         panels += [partial(_draw_kept, result, *item) for item in list(kept.items())[:3]]
@@ -72,42 +77,44 @@ def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
 def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
     if isinstance(found, Moments):
         ax.errorbar(result.times, found.mean, found.mean_error, fmt="o-", markersize=3)
-        plot._mark_unreliable(ax, result.times, found.mean, found.reliable)
-        plot._legend(ax)
+        plot.mark_unreliable(ax, result.times, found.mean, found.reliable)
     else:
         ax.errorbar(found.x, found.density[-1], found.error[-1], fmt="o", markersize=3)
-    ax.set(xlabel="$t$" if isinstance(found, Moments) else "value", title=result.model._caption)
+    x = plot.clock(result.model) if isinstance(found, Moments) else "value"
+    plot.label_axes(ax, result.model, x, "")
     ax.set_ylabel(name, parse_math=False)
 
 
 def save_exact(model: Model, times: Sequence[float], path: Path) -> None:
     figure, (ax,) = _panels(1)
     for t in _a_few([t for t in times if t > 0]):
-        ax.plot(*_exact_curve(model, t), label=f"$t$ = {t:g}")
-    plot._label_density(ax, model)
+        ax.plot(*_exact_curve(model, t), label=f"{plot.clock(model)} = {t:g}")
+    plot.label_density(ax, model)
     _save(figure, path)
 
 
-def save_comparison(comparisons: Sequence[Results], path: Path) -> None:
+def save_comparison(comparisons: Sequence[Comparison], path: Path) -> None:
     figure, axes = _panels(len(comparisons))
     for ax, results in zip(axes, comparisons, strict=True):
         if results.grid:
             plot.level_density(results.grid, ax=ax, label="grid", color="tab:orange", lw=3)
         plot.level_density(results.run, ax=ax, label="Langevin", color="tab:blue", zorder=4)
-        if (draws := results.draws) and draws.model.n <= _EXACT_CURVE_UP_TO:
-            ax.plot(*_exact_curve(draws.model, draws.times[0]), "k--", lw=1, label="exact")
-        elif draws:
-            rho = draws.level_density()
+        model, t = results.run.model, results.run.times[0]
+        if results.has_level_density:
+            ax.plot(*_exact_curve(model, t), "k--", lw=1, label="exact")
+        elif results.draws:
+            rho = results.draws.level_density()
             ax.plot(rho.x, rho.density[0], "k--", lw=1, label="exact draws")
-        ax.set_title(f"{ax.get_title()}, $t$ = {results.run.times[0]:g}")
+        plot.label_density(ax, model, t)
         ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
         ax.legend(ncols=3, loc="upper center", frameon=False)
     _save(figure, path)
 
 
 def _exact_curve(model: Model, t: float) -> tuple[Floats, Floats]:
-    edge = outer_edge(model, model.kappa * t, deviations=3)
-    x = np.linspace(0 if model._definition.mirror else -edge, edge, 801)
+    form = closed_form(model)
+    edge = form.outer_edge(form.rate * t, deviations=3)
+    x = np.linspace(max(form.chamber.floor, -edge), edge, 801)
     return x, exact.level_density(model, x, t)
 
 

@@ -1,5 +1,7 @@
-"""Plots of results. Each draws on the given Matplotlib axes, or on new ones, and returns them."""
+"""One panel each: the public plots, and the parts that they share with the commands' figures."""
 
+import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,14 +16,12 @@ from fpsolve import _checks
 from fpsolve import theory as laws
 from fpsolve._types import Floats, Mask
 from fpsolve.grid import Solution
-from fpsolve.model import Model
-from fpsolve.results import Ensemble, Moments
-from fpsolve.results.histograms import HistogramTally
-
-__all__ = ["entropy", "entropy_variance", "joint_density", "level_density", "paths"]
+from fpsolve.model import Model, caption, dynamics_of, is_wire, time_label
+from fpsolve.results import Density, Ensemble, Moments, at_time, record_of
 
 _POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
+_TITLE_WIDTH = 56  # characters
 _MAP: dict[str, Any] = {"rasterized": True}
 
 
@@ -47,17 +47,20 @@ def level_density(
     ax = ax or _new_axes()
     for time in result.times if t is None else [t]:
         i = _checks.saved_time(result.times, time)
-        if level is None and (kept := _kept_levels(result)):
-            rho = kept.at(i).estimate()
+        if level is None and (kept := kept_levels(result)):
+            rho = kept(i)
         else:
-            rho = result._at(time).level_density(level=level)
-        curve, label = (rho.x, rho.density[0], rho.error[0]), f"$t$ = {result.times[i]:.4g}"
+            rho = at_time(result, time).level_density(level=level)
+        curve, label = (
+            (rho.x, rho.density[0], rho.error[0]),
+            f"{clock(result.model)} = {result.times[i]:.4g}",
+        )
         if isinstance(result, Ensemble):
             shape = {} if "fmt" in style else _DOTS
             ax.errorbar(*curve, **_styled(_POINTS | shape | {"label": label}, style))
         else:
             _band(ax, *curve, {"label": label} | style)
-    _label_density(ax, result.model)
+    label_density(ax, result.model)
     return ax
 
 
@@ -69,7 +72,7 @@ def joint_density(
     _checks.instance("solution", solution, Solution)
     if solution.model.n != 2:
         raise ValueError(f"solution must have n = 2 for a map, got n = {solution.model.n}")
-    moment = solution._at(solution.times[-1] if t is None else t)
+    moment = at_time(solution, solution.times[-1] if t is None else t)
     t, axes = moment.times[0], []
     for level in range(2):
         rho = moment.level_density(level=level)
@@ -80,7 +83,7 @@ def joint_density(
     ax = ax or _new_axes()
     mesh = ax.pcolormesh(*axes, p, **_styled(_MAP, style, QuadMesh))
     ax.figure.colorbar(mesh, ax=ax, label="$p(z_1, z_2)$")
-    ax.set(xlabel="$z_1$", ylabel="$z_2$", title=f"{solution.model._caption}, $t$ = {t:g}")
+    label_axes(ax, solution.model, "$z_1$", "$z_2$", t)
     return ax
 
 
@@ -99,22 +102,24 @@ def entropy(
     slope of the final decay, drawn through the first such point. A red cross marks a mean that is
     not reliable.
     """
-    found, ax = _entropy(result, alpha), ax or _new_axes()
+    found, ax = entropy_of(result, alpha), ax or _new_axes()
     model, t = result.model, result.times
     _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
-    if theory and result.settings.get("protocol") != "projective":
-        if (early := (_speed(model) * model.gamma * t >= 1) & (model.kappa * t <= 0.5)).sum() > 1:
+    entry, projective = model.symmetry_class, result.settings.get("protocol") == "projective"
+    if theory and not projective:
+        early = (entry.speed * model.gamma * t >= 1) & (model.kappa * t <= 0.5)
+        if early.sum() > 1 and entry.ordinary:
             fine = np.geomspace(*t[early][[0, -1]])
             _law(ax, fine, laws.mean_entropy(model, fine, alpha), "$1/t$ law", "--")
         if (late := model.kappa * t >= 2).sum() > 1 and found.reliable[late][0]:
             fine, rate = np.geomspace(*t[late][[0, -1]]), laws.entropy_decay_rate(model, alpha)
-            # The power is the chance that a level lies near 0. At small α it need not.
-            power = 0.5 if rate == laws.entropy_decay_rate(model) else 0
-            decay = np.exp(-rate * (fine - fine[0])) * (fine[0] / fine) ** power
+            decay = np.exp(-rate * (fine - fine[0])) * (fine[0] / fine) ** _final_power(
+                model, alpha
+            )
             _law(ax, fine, found.mean[late][0] * decay, "final decay", ":")
     if (found.mean > 0).any():
         ax.set_yscale("log", nonpositive="clip")
-    _mark_unreliable(ax, t, found.mean, found.reliable)
+    mark_unreliable(ax, t, found.mean, found.reliable)
     return _label_against_time(ax, result, r"$\langle S_\alpha \rangle$")
 
 
@@ -128,13 +133,13 @@ def entropy_variance(
     **style: Any,
 ) -> Axes:
     """Var S_α against time in its error band, and with `theory` its universal value."""
-    found, ax, t = _entropy(result, alpha), ax or _new_axes(), result.times
+    found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
     _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
-    if theory:
+    entry = result.model.symmetry_class
+    if theory and entry.ordinary:
         universal = np.full(2, laws.entropy_variance(result.model, alpha))
-        rate = r"\gamma" if (speed := _speed(result.model)) == 1 else rf"{speed:g}\gamma"
-        _law(ax, t[[0, -1]], universal, rf"universal, $1 \ll {rate} t \ll N$", "--")
-    _mark_unreliable(ax, t, found.var, found.reliable)
+        _law(ax, t[[0, -1]], universal, _window(result.model), "--")
+    mark_unreliable(ax, t, found.var, found.reliable)
     return _label_against_time(ax, result, r"Var $S_\alpha$")
 
 
@@ -146,28 +151,52 @@ def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: A
     for sample in range(z.shape[1]):
         options = _styled({"color": f"C{sample}", "linewidth": 0.8}, style)
         ax.plot(run.times, z[:, sample], **options)
-    ax.set(xlabel="$t$", ylabel="$z_n$", title=run.model._caption)
+    label_axes(ax, run.model, clock(run.model), "$z_n$")
     return ax
 
 
-def _entropy(result: Ensemble | Solution, alpha: float) -> Moments:
+def conductance(result: Ensemble | Solution, found: Moments, ax: Axes) -> Axes:
+    """⟨g⟩ against length."""
+    _band(ax, result.times, found.mean, found.mean_error, {})
+    if (found.mean > 0).any():
+        ax.set_yscale("log", nonpositive="clip")
+    mark_unreliable(ax, result.times, found.mean, found.reliable)
+    return _label_against_time(ax, result, r"$\langle g \rangle$")
+
+
+def conductance_variance(result: Ensemble | Solution, found: Moments, ax: Axes) -> Axes:
+    """Var g against length, beside its universal value."""
+    model, t = result.model, result.times
+    universal = 4 / (15 * model.symmetry_class.ordinary * dynamics_of(model).chamber.images)
+    _band(ax, t, found.var, found.var_error, {})
+    _law(ax, t[[0, -1]], np.full(2, universal), _window(model), "--")
+    mark_unreliable(ax, t, found.var, found.reliable)
+    return _label_against_time(ax, result, "Var $g$")
+
+
+def entropy_of(result: Ensemble | Solution, alpha: float) -> Moments:
     _checks.instance("result", result, Ensemble, Solution)
     if isinstance(result, Ensemble) and (name := f"S_{alpha:g}") in result.kept:
         return result[name]
     return result.entropy(alpha)
 
 
-def _kept_levels(result: Ensemble | Solution) -> HistogramTally | None:
-    """A streamed run's histogram of the levels themselves."""
-    if not isinstance(result, Ensemble):
-        return None
-    names = [name for name, kept in result._kept.items() if "fingerprint" not in kept]
-    return result._histogram(names[0]) if names else None
+def kept_levels(result: Ensemble | Solution) -> Callable[[int], Density] | None:
+    """A streamed run's own histogram of the levels, by the number of the time."""
+    if isinstance(result, Ensemble) and (tally := record_of(result).level_histogram()):
+        return lambda time: tally.at(time).estimate()
+    return None
 
 
-def _speed(model: Model) -> float:
-    """By how much a class is ahead of class A at the same γt: 4 for Majoranas."""
-    return float(2 * model._definition.g)
+def _final_power(model: Model, alpha: float) -> float:
+    """The power of 1/t before the last exponential: the chance that a level lies near 0."""
+    entry, dynamics = model.symmetry_class, dynamics_of(model)
+    # Its drift, less the pull of f_α towards 0. If that is positive, it need not lie there.
+    excess = 0.5 / laws.purification_time(model) / model.kappa
+    excess -= 2 * min(alpha, 1) * (dynamics.a + dynamics.c)
+    if abs(excess) < 1e-9:
+        return 0.5
+    return 0 if excess > 0 else 1.5 if entry.long + entry.short else 0.5
 
 
 def _styled(defaults: dict[str, Any], style: dict[str, Any], kind: type[Artist] = Line2D) -> Any:
@@ -175,7 +204,7 @@ def _styled(defaults: dict[str, Any], style: dict[str, Any], kind: type[Artist] 
     return defaults | normalize_kwargs(style, kind)
 
 
-def _mark_unreliable(ax: Axes, t: Floats, y: Floats, reliable: Mask) -> None:
+def mark_unreliable(ax: Axes, t: Floats, y: Floats, reliable: Mask) -> None:
     """A value that the axis cannot show is marked on its lower edge."""
     shown = np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log"))
     for where, heights, transform in (
@@ -192,11 +221,6 @@ def _once(ax: Axes, label: str) -> str | None:
     return None if label in ax.get_legend_handles_labels()[1] else label
 
 
-def _legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
-        ax.legend()
-
-
 def _band(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> None:
     dots: dict[str, Any] = {"marker": "."} if len(x) < 20 else {}
     (line,) = ax.plot(x, y, **_styled(dots, style))
@@ -211,8 +235,7 @@ def _label_against_time(ax: Axes, result: Ensemble | Solution, label: str) -> Ax
     t = result.times
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")
-    ax.set(xlabel="$t$", ylabel=label, title=result.model._caption)
-    _legend(ax)
+    label_axes(ax, result.model, clock(result.model), label)
     return ax
 
 
@@ -220,6 +243,25 @@ def _new_axes() -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def _label_density(ax: Axes, model: Model) -> None:
-    ax.set(xlabel="$z$", ylabel=r"level density $\rho(z)$", title=model._caption)
-    _legend(ax)
+def label_density(ax: Axes, model: Model, t: float | None = None) -> None:
+    label_axes(ax, model, "$z$", r"level density $\rho(z)$", t)
+
+
+def label_axes(ax: Axes, model: Model, x: str, y: str, t: float | None = None) -> None:
+    """With a title, and a legend if there is anything to tell apart."""
+    ax.set(xlabel=x, ylabel=y)
+    title = caption(model) + ("" if t is None else f", {time_label(model)} = {t:g}")
+    # A class's name is the user's text. A long title gets two lines.
+    ax.set_title(textwrap.fill(title, _TITLE_WIDTH), parse_math=False)
+    if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
+        ax.legend()
+
+
+def clock(model: Model) -> str:
+    return r"$L/\ell$" if is_wire(model) else "$t$"
+
+
+def _window(model: Model) -> str:
+    speed = model.symmetry_class.speed
+    time = r"L/\ell" if is_wire(model) else rf"{speed if speed > 1 else ''}\gamma t"
+    return rf"universal, $1 \ll {time} \ll N$"

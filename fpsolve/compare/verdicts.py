@@ -4,16 +4,19 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
-from fpsolve import exact, renyi
+from fpsolve import exact, observables
 from fpsolve._types import Floats, Observable
-from fpsolve.compare import reference
-from fpsolve.compare.methods import Results, solve_all
+from fpsolve.compare import witnesses
+from fpsolve.compare.witnesses import Comparison, solve_all
+from fpsolve.exact.internal import mean_conductance
 from fpsolve.grid import Solution
+from fpsolve.model import is_wire, time_label
 from fpsolve.results import AccuracyWarning, Ensemble, Moments
 
 SIGMAS = 4.5  # standard errors by which a sampled value may differ
@@ -56,7 +59,7 @@ class Row:
     agrees: bool | None
 
 
-def judge(results: Results) -> list[Row]:
+def judge(results: Comparison) -> list[Row]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the rows carry the same news
         rows = [*_moment_rows(results), *_grid_rows(results), *_distribution_rows(results)]
@@ -73,7 +76,7 @@ def _values(result: Ensemble | Solution | None, f: Observable) -> list[Value] | 
     """The mean and the variance of f."""
     if result is None:
         return [None, None]
-    m: Moments = result.entropy() if f is renyi.entropy else result.expect(f)
+    m: Moments = result.entropy() if f is observables.entropy else result.expect(f)
     samples, ulps = result.samples if isinstance(result, Ensemble) else 0, 1e-14 * abs(m.mean[0])
     return [
         Value(m.mean[0], m.mean_error[0], samples, ulps, m.reliable[0]),
@@ -83,17 +86,22 @@ def _values(result: Ensemble | Solution | None, f: Observable) -> list[Value] | 
     ]
 
 
-def _moment_rows(results: Results) -> Iterator[Row]:
+def _moment_rows(results: Comparison) -> Iterator[Row]:
     model, t = results.run.model, results.run.times[0]
-    rule = results.draws and reference.closed_form_rule(model, t)
-    for names, f in (["⟨S₂⟩", "Var S₂"], renyi.entropy), (["⟨Σz²⟩"], _sum_of_squares):
+    rule = results.draws and witnesses.closed_form_rule(model, t)
+    main: tuple[list[str], Observable, Any]
+    if is_wire(model):
+        main = ["⟨g⟩", "Var g"], observables.conductance, mean_conductance
+    else:
+        main = ["⟨S₂⟩", "Var S₂"], observables.entropy, exact.mean_entropy
+    for names, f, exact_mean in main, (["⟨Σz²⟩"], _sum_of_squares, None):
         truth: list = _values(results.draws, f)
         if rule:
             z, weights = rule
-            mean = float(np.average(values := f(z), weights=weights))
+            mean = float(np.average(values := np.asarray(f(z)), weights=weights))
             truth = [Value(v, 1e-8 * v) for v in (mean, float(weights @ (values - mean) ** 2))]
-        elif results.draws and f is renyi.entropy and model.n <= 32:
-            truth[0] = Value(value := float(exact.mean_entropy(model, t)), 1e-8 * value)
+        elif exact_mean and results.has_level_density:
+            truth[0] = Value(value := float(exact_mean(model, t)), 1e-8 * value)
         columns = truth, _values(results.grid, f), _values(results.run, f)
         yield from map(_row, names, *columns)
 
@@ -102,14 +110,14 @@ def _sum_of_squares(z: Floats) -> Floats:
     return (z**2).sum(-1)
 
 
-def _grid_rows(results: Results) -> Iterator[Row]:
+def _grid_rows(results: Comparison) -> Iterator[Row]:
     if (grid := results.grid) is not None:
-        error = (reference.true_error(grid) if results.draws else grid.error)[0]
-        name = "L1 error" if results.draws else "L1 error, estimated"
+        error = (witnesses.true_error(grid) if results.form else grid.error)[0]
+        name = "L1 error" if results.form else "L1 error, estimated"
         yield Row(name, None, f"{error:.1e} (tol {grid.tol:g})", None, bool(error <= grid.tol))
 
 
-def _distribution_rows(results: Results) -> Iterator[Row]:
+def _distribution_rows(results: Comparison) -> Iterator[Row]:
     """Kolmogorov–Smirnov tests of up to eight ordered levels, with Bonferroni's correction."""
     z, n = results.run.z[0], results.run.model.n
     levels = np.linspace(0, n - 1, min(n, 8)).round().astype(int)
@@ -133,11 +141,11 @@ def _p_against_grid(samples: Floats, grid: Solution, level: int) -> float:
     return stats.kstwo.sf(distance - grid.error[0], len(samples))
 
 
-def _identity_rows(results: Results) -> Iterator[Row]:
+def _identity_rows(results: Comparison) -> Iterator[Row]:
     run = results.run
-    if (t := reference.identity_time(run.model, run.times[0])) < run.times[0]:
+    if (t := witnesses.identity_time(run.model, run.times[0])) < run.times[0]:
         tol = results.grid.tol if results.grid else None
         results = solve_all(run.model, t, run.samples, run.seed, tol)
-    for name, f, value in reference.identities(run.model, t):
+    for name, f, value in witnesses.identities(run.model, t):
         grid, langevin = (_values(result, f)[0] for result in (results.grid, results.run))
-        yield _row(f"{name}, t = {t:.3g}", Value(value), grid, langevin)
+        yield _row(f"{name}, {time_label(run.model)} = {t:.3g}", Value(value), grid, langevin)

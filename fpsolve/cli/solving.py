@@ -1,0 +1,283 @@
+"""The commands that start from a model: `langevin`, `circuit`, `grid`, `exact` and `equations`."""
+
+from dataclasses import replace
+from math import isinf
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import fpsolve as fp
+from fpsolve.cli import options as opt
+from fpsolve.cli.terminal import print_table, with_error
+
+
+def langevin(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
+    measurement: opt.Measurement = None,
+    gamma: opt.Gamma = None,
+    time: opt.Times = "2",
+    samples: opt.Samples = 10_000,
+    seed: opt.Seed = None,
+    dt: Annotated[float | None, Option(help="An upper limit on the step.")] = None,
+    refine: Annotated[int, Option(help="Split every step into this many.")] = 1,
+    bias: Annotated[bool, Option("--bias", help="Also measure the step bias of the mean.")] = False,
+    alpha: opt.Alpha = 2,
+    out: opt.Out = None,
+    table: opt.Table = None,
+    plot: opt.Plot = None,
+    workers: opt.Workers = None,
+    stream: opt.Stream = False,
+    checkpoint: opt.Checkpoint = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Integrate trajectories of the spectrum, at any N.
+
+    Example: fpsolve langevin --class AI -n 32 --time 1,3,10 --plot rho.png
+    """
+    from fpsolve.cli.report import Report, reported
+    from fpsolve.cli.running import run_options
+
+    model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
+    times, report = opt.parse_times(time), Report(alpha, out, table, plot)
+    with run_options(
+        model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
+    ) as common:
+        run = fp.solve_langevin(model, times, dt=dt, refine=refine, **common)
+
+        def step_bias() -> dict[str, list[str]]:
+            name, f = next(iter(reported(model, alpha).items()))
+            found = fp.step_bias(run, f, workers=workers)
+            return {f"step bias of ⟨{name}⟩": list(map(with_error, found.mean, found.mean_error))}
+
+        report.deliver(run, step_bias if bias else dict)
+
+
+def circuit(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
+    measurement: opt.Measurement = None,
+    gamma: opt.Gamma = None,
+    time: opt.Times = "2",
+    samples: opt.Samples = 1000,
+    seed: opt.Seed = None,
+    dt: Annotated[
+        float | None, Option(help="The step, 1 by default. A range of times is rounded to it.")
+    ] = None,
+    protocol: Annotated[str, Option(metavar="NAME", help="weak or projective.")] = "weak",
+    rate: Annotated[float | None, Option(help="Projective: probability per site and step.")] = None,
+    independent_sites: Annotated[
+        bool,
+        Option("--independent-sites", help="Weak: draw outcomes site by site, as the paper does."),
+    ] = False,
+    lattice: Annotated[
+        str | None, Option(metavar="LXxLY", help="Hop on a lattice, such as 8x8. Default: Haar.")
+    ] = None,
+    periodic: Annotated[bool, Option("--periodic", help="Close the lattice's edges.")] = False,
+    hopping: Annotated[float | None, Option(help="The lattice's J. Default: 1.")] = None,
+    initial: Annotated[
+        str | None, Option(metavar="START", help="thermal, or N levels such as 0,0.5. Default: 0.")
+    ] = None,
+    alpha: opt.Alpha = 2,
+    out: opt.Out = None,
+    table: opt.Table = None,
+    plot: opt.Plot = None,
+    workers: opt.Workers = None,
+    stream: opt.Stream = False,
+    checkpoint: opt.Checkpoint = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Simulate the monitored circuit itself.
+
+    Example: fpsolve circuit -n 16 --lattice 4x4 --gamma 0.04 --time 0:200:11 --plot s.png
+    """
+    from fpsolve import _checks
+    from fpsolve.circuit import initial_levels
+    from fpsolve.cli.report import Report
+    from fpsolve.cli.running import circuit_edges, run_options
+
+    model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
+    step = 1.0 if dt is None else _checks.positive("--dt", dt)
+    times = opt.parse_times(time, step)
+    named = initial is None or initial.lower() == "thermal"
+    start = initial if named else opt.parse_numbers("--initial", initial or "")
+    unitary, report = _unitary(lattice, periodic, hopping), Report(alpha, out, table, plot)
+    levels, edges = initial_levels(model, start, 1), None
+    if stream:
+        # Projective measurement ignores γ, and spreads the levels no faster than this γ does.
+        alike = replace(model, gamma=4 * rate / step) if rate and 0 < rate <= 1 else model
+        edges = circuit_edges(alike, times, levels, haar=lattice is None)
+    with run_options(
+        model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler, edges
+    ) as common:
+        if stream and (rate is not None or any(map(isinf, levels))):  # pure states: no logarithm
+            common["keep"] = {k: f for k, f in common["keep"].items() if not k.startswith("ln ")}
+        run = fp.simulate_circuit(
+            model,
+            times,
+            dt=dt,
+            protocol=protocol,
+            unitary=unitary,
+            rate=rate,
+            independent_sites=independent_sites,
+            initial=start,
+            **common,
+        )
+        report.deliver(run)
+
+
+def _unitary(lattice: str | None, periodic: bool, hopping: float | None) -> "str | fp.Lattice":
+    if lattice is None:
+        if periodic or hopping is not None:
+            raise ValueError("--periodic and --hopping describe a --lattice, but none was given")
+        return "haar"
+    lx, _, ly = lattice.lower().replace("×", "x").partition("x")
+    if not (lx.strip().isdecimal() and (ly or "1").strip().isdecimal()):
+        raise ValueError(f"--lattice must be a size such as 8x8, got {lattice!r}")
+    return fp.Lattice(int(lx), int(ly or 1), periodic, 1 if hopping is None else hopping)
+
+
+def grid(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
+    measurement: opt.Measurement = None,
+    gamma: opt.Gamma = None,
+    time: opt.Times = "2",
+    tol: Annotated[float, Option(help="The L1 error that is acceptable.")] = 1e-3,
+    order: Annotated[int | None, Option(help="Fix the order of the differences.")] = None,
+    spacing: Annotated[float | None, Option(help="Fix the lattice spacing.")] = None,
+    alpha: opt.Alpha = 2,
+    out: opt.Out = None,
+    table: opt.Table = None,
+    plot: opt.Plot = None,
+) -> None:
+    """Solve for the density on a grid, up to N = 4.
+
+    The exit status is 1 if the tolerance was not reached.
+
+    Example: fpsolve grid --class BDI -n 2 --time 0.5,2 --tol 1e-6 --plot p.png
+    """
+    from fpsolve.cli.report import Report
+
+    model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
+    report = Report(alpha, out, table, plot)
+    solution = fp.solve_grid(model, opt.parse_times(time), tol, order=order, spacing=spacing)
+    report.deliver(solution)
+    if not (solution.error <= tol).all():
+        raise typer.Exit(1)
+
+
+def exact(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
+    measurement: opt.Measurement = None,
+    gamma: opt.Gamma = None,
+    time: opt.Times = "2",
+    at: Annotated[
+        str | None, Option(metavar="POINTS", help="Also print ρ(z) at these z, such as 0,0.5,1.")
+    ] = None,
+    samples: Annotated[
+        float | None, Option(metavar="COUNT", help="Make exact draws at one time, at any N.")
+    ] = None,
+    seed: opt.Seed = None,
+    alpha: opt.Alpha = 2,
+    out: opt.Out = None,
+    table: opt.Table = None,
+    plot: opt.Plot = None,
+    workers: opt.Workers = None,
+    stream: opt.Stream = False,
+    checkpoint: opt.Checkpoint = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Give exact results for the dynamics of classes A, D, C and AIII.
+
+    These are the mean entropy or conductance and the level density up to N = 64; or, except in
+    AIII, draws at any N.
+
+    Example: fpsolve exact -n 3 --time 2,100 --alpha 1 --plot rho.png
+    """
+    from fpsolve.cli.report import Report
+    from fpsolve.cli.running import run_options
+
+    model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
+    times, report = opt.parse_times(time), Report(alpha, out, table, plot)
+    if samples is None:
+        if out or stream or checkpoint or scheduler:
+            raise ValueError(
+                "--out, --stream, --checkpoint and --scheduler are for draws: add --samples"
+            )
+        _print_exact(model, times, alpha, opt.parse_numbers("--at", at or ""), table, plot)
+        return
+    if at:
+        raise ValueError("--at gives the exact density, so it does not go with --samples")
+    with run_options(
+        model, times, alpha, samples, seed, workers, stream, checkpoint, scheduler
+    ) as common:
+        report.deliver(fp.exact.sample(model, times, **common))
+
+
+def _print_exact(
+    model: "fp.Model",
+    times: list[float],
+    alpha: float,
+    points: list[float],
+    table: Path | None,
+    plot: Path | None,
+) -> None:
+    import numpy as np
+
+    from fpsolve.cli.report import Outputs
+    from fpsolve.exact.internal import mean_conductance
+    from fpsolve.model import caption, describe_model, is_wire, time_label
+    from fpsolve.results import write_table
+
+    rho = np.array([fp.exact.level_density(model, points, t) if points else [] for t in times])
+    if is_wire(model) and alpha == 2:
+        name, means = "g", mean_conductance(model, times)
+    else:
+        name, means = f"S_{alpha:g}", fp.exact.mean_entropy(model, times, alpha)
+    print(f"{caption(model)}: exact")
+    print_table(
+        [time_label(model), f"⟨{name}⟩", *(f"ρ({x:g})" for x in points)],
+        ([f"{value:.10g}" for value in row] for row in np.column_stack([times, means, rho])),
+    )
+    unknown, outputs = np.full(len(times), np.nan), Outputs()
+    observables: dict[str, fp.Moments | fp.Density] = {
+        # A mean below the range of a double comes out as 0.
+        name: fp.Moments(means, unknown, 1e-10 * means, unknown, means > 1e-300),
+        "level density": fp.Density(np.array(points), rho, 1e-10 * rho),
+    }
+    about = describe_model(model)
+    outputs.write("Table", table, lambda to: write_table(to, about, np.array(times), observables))
+    if plot:
+        from fpsolve.plot.figures import save_exact
+
+        outputs.write("Figure", plot, lambda to: save_exact(model, times, to))
+    outputs.close()
+
+
+def equations(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: Annotated[
+        int | None, Option("-n", "--channels", help="The number of levels. Default: general N.")
+    ] = None,
+    measurement: opt.Measurement = None,
+    gamma: Annotated[float | None, Option(help="A number for γ. Default: the symbol.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX instead of text.")] = False,
+) -> None:
+    """Print a model's drift, diffusion, Fokker-Planck equation and closed form.
+
+    Example: fpsolve equations --class D -n 2 --latex
+    """
+    from fpsolve.cli.formulary import formulary
+
+    model = opt.chosen_models(symmetry, wire, 2 if n is None else n, measurement, gamma)[0]
+    general_gamma = gamma is None and wire is None
+    print(formulary(model, general_n=n is None, general_gamma=general_gamma, latex=latex))

@@ -1,0 +1,185 @@
+"""The record of a sampler's run: its settings, its random numbers, and what it stored."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from fpsolve._types import Floats
+from fpsolve.model import Model, chamber_of, checked_times
+from fpsolve.results import archive, reliability
+from fpsolve.results.estimates import warn
+from fpsolve.results.histograms import HistogramTally
+from fpsolve.results.kept import Keep, Tallies, pack_tallies, unpack_tallies
+from fpsolve.results.result import Record
+from fpsolve.results.spectra import Batch, Spectra
+from fpsolve.results.tallies import ObservableTally
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    """What decides the distribution of one sample, beside the model and the times."""
+
+    method: ClassVar[str]
+    # Of shape (n,) or (samples, n). A method that takes no start has the single number 0.
+    initial: Floats = field(default_factory=lambda: np.zeros(()))
+
+    @property
+    def has_start_per_sample(self) -> bool:
+        return self.initial.ndim == 2
+
+    @property
+    def projects(self) -> bool:
+        """Whether measurements can make a mode pure."""
+        return False
+
+    def header(self) -> archive.Header:
+        return {name: value for name, value in vars(self).items() if name != "initial"}
+
+    def arrays(self) -> archive.Arrays:
+        return {"initial": self.initial} if self.initial.ndim else {}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactSettings(Settings):
+    method = "exact"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LangevinSettings(Settings):
+    method = "langevin"
+    dt: float | None = None
+    refine: int = 1
+    steps: int = 0  # how many were taken
+    extended_at: list[float] = field(default_factory=list)  # the last times of the earlier runs
+
+    def header(self) -> archive.Header:
+        return {name: value for name, value in super().header().items() if value != []}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CircuitSettings(Settings):
+    method = "circuit"
+    dt: float
+    protocol: str
+    rate: float | None
+    independent_sites: bool
+    unitary: archive.Header  # its "kind", and a lattice's fields or a function's fingerprint
+
+    @property
+    def projects(self) -> bool:
+        return bool(self.rate)
+
+
+_SETTINGS = {kind.method: kind for kind in (ExactSettings, LangevinSettings, CircuitSettings)}
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """The user's own, for `extend`. A pickle drops them, as a file does."""
+
+    keep: Keep | None = None
+    unitary: Any = None
+
+    def __bool__(self) -> bool:
+        return not (self.keep is None and self.unitary is None)
+
+    def __reduce__(self) -> tuple:
+        return Functions, ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(Record):
+    samples: int
+    settings: Settings
+    seeds: tuple[int, ...] = ()
+    batches: tuple[Batch, ...] = ()  # the samples' random numbers, in order
+    stored: Spectra | None = None
+    kept: archive.Header = field(default_factory=dict)  # describes each tally
+    tallies: Tallies = field(default_factory=dict)
+    functions: Functions = field(default_factory=Functions)
+
+    @property
+    def spectra(self) -> Spectra:
+        if self.stored is None:
+            raise ValueError(
+                f"this run kept no spectra, only {', '.join(map(repr, self.kept))}: "
+                f"ask for run[{next(iter(self.kept))!r}], or run it without keep="
+            )
+        return self.stored
+
+    @property
+    def steps(self) -> reliability.Steps | None:
+        if not isinstance(self.settings, LangevinSettings):
+            return None
+        return reliability.Steps(self.model.n, chamber_of(self.model).images, self.settings.refine)
+
+    def histogram(self, name: str) -> HistogramTally:
+        """A kept one, after any warning that it needs."""
+        tally = self.tallies[name]
+        assert isinstance(tally, HistogramTally)
+        may_be_pure = self.settings.projects or np.isinf(self.settings.initial).any()
+        if len(empty := self.times[~tally.total.any(-1)]) and not may_be_pure:
+            warn(f"at t = {empty[0]:g} every value of {name} lies outside its edges: widen them")
+        reliability.warn_of_biased_bins(self.samples, self.steps)
+        return tally
+
+    def level_histogram(self) -> HistogramTally | None:
+        """A kept one of the levels themselves, which has no function."""
+        names = [name for name, kept in self.kept.items() if "fingerprint" not in kept]
+        return self.histogram(names[0]) if names else None
+
+    def at(self, time: int) -> Self:
+        return replace(self, times=self.times[time : time + 1], stored=self.spectra.at(time))
+
+    def settings_by_name(self) -> dict[str, Any]:
+        return self.settings.header() | self.settings.arrays()
+
+    def summary(self) -> str:
+        settings, more = self.settings, f" and {len(self.seeds) - 1} more" * (len(self.seeds) > 1)
+        summary = f"{self.samples} {settings.method} samples, seed {self.seeds[0]}{more}"
+        if isinstance(settings, CircuitSettings) and settings.protocol == "weak":
+            summary += f", steps of γ·dt = {self.model.gamma * settings.dt:g}"
+        return summary
+
+    def header(self) -> archive.Header:
+        return super().header() | {
+            "kind": "ensemble",
+            "method": self.settings.method,
+            "samples": self.samples,
+            "seeds": list(self.seeds),
+            "settings": self.settings.header(),
+            "kept": self.kept,
+            "batches": [asdict(batch) for batch in self.batches],
+        }
+
+    def arrays(self) -> archive.Arrays:
+        arrays = self.settings.arrays()
+        for i, tally in enumerate(self.tallies.values()):  # for readers without fpsolve
+            if isinstance(tally, ObservableTally):
+                arrays[f"kept{i}_reliable"] = 1 * reliability.flags(tally, self.times, self.steps)
+        return arrays | (self.stored.pack() if self.stored else pack_tallies(self.tallies))
+
+    @classmethod
+    def restore(cls, model: Model, header: archive.Header, arrays: archive.Arrays) -> Self:
+        times = checked_times(model, arrays["times"])
+        samples, kept, seeds = header["samples"], header["kept"], tuple(header["seeds"])
+        settings = header["settings"] | {key: arrays[key] for key in arrays.keys() & {"initial"}}
+        if header["format"] == 1:  # it lacks the chunks' size, and each merged seed's share
+            batches: tuple[Batch, ...] = (Batch(seeds[0], 0, 0, 0, samples),)
+        else:
+            batches = tuple(Batch(**batch) for batch in header["batches"])
+        if sum(batch.count for batch in batches) != samples:
+            raise ValueError(f"its batches do not hold {samples} samples")
+        return cls(
+            model=model,
+            times=times,
+            version=header["fpsolve"],
+            samples=samples,
+            settings=_SETTINGS[header["method"]](**settings),
+            seeds=seeds,
+            batches=batches,
+            stored=None if kept else Spectra.unpack(arrays, len(times), samples, model.n),
+            kept=kept,
+            tallies=unpack_tallies(kept, arrays, len(times)),
+        )
