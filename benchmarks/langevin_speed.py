@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import hardware, one_core, report, side_by_side
 
 import fpsolve as fp
-from fpsolve.langevin import codegen
+from fpsolve.langevin import Paths
 from fpsolve.langevin.kernel import NEAR
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.model import measurements_of
@@ -195,13 +195,11 @@ def floors():
 
 def two_cores():
     """The bare kernel, with no Python between its calls, shows what the machine allows."""
-    kernel = codegen.compiled_kernel()
 
     def bare(n, samples, steps, workers):
         def part(seed):
-            blocks = samples // 64 // workers
-            streams = np.random.default_rng(seed).integers(2**64, size=(blocks, 4, 64), dtype="u8")
-            kernel(np.zeros((blocks, n, 64)), streams, steps, 1, codegen.kernel_constants(MODEL))
+            states = np.random.PCG64(seed).random_raw((samples // workers, 4))
+            Paths(fp.Model("A", n), np.zeros((len(states), n)), states).step(steps)
 
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(part, range(workers)))
@@ -236,12 +234,11 @@ def scaling():
     usual, *larger = seconds_per_step(*((MODEL, *case, 1) for case in cases))
     for name, ratio in zip(["10 times the samples", "γt = 12000"], larger / usual, strict=True):
         report(f"cost of a step with {name}", f"{ratio:.2f} times the usual", "1.25", ratio < 1.25)
-    kernel, sizes = codegen.compiled_kernel(), np.array([300, 500, 1000, 2000])
+    sizes = np.array([300, 500, 1000, 2000])
 
     def few_steps(n):  # of the kernel, in a block of the width that these sizes use
-        z = np.linspace(-5, 5, n)[None, :, None] * np.ones(32)
-        streams = np.random.default_rng(1).integers(2**64, size=(1, 4, 32), dtype=np.uint64)
-        return partial(kernel, z, streams, np.full(4, 1e-7), 1, codegen.kernel_constants(MODEL))
+        z, states = np.tile(np.linspace(-5, 5, n), (32, 1)), np.random.PCG64(1).random_raw((32, 4))
+        return partial(Paths(fp.Model("A", n), z, states).step, np.full(4, 1e-7))
 
     power = np.polyfit(np.log(sizes), np.log(side_by_side(*map(few_steps, sizes))), 1)[0]
     report("cost of a step from N = 300 to 2000", f"N^{power:.2f}", "N²", round(power, 1) <= 2)

@@ -4,6 +4,7 @@ Needs Linux and the extra [benchmark], and an otherwise idle machine.
 """
 
 import circuit_speed
+import estimate_speed
 import grid_speed
 import langevin_speed
 import memory
@@ -25,6 +26,7 @@ if __name__ == "__main__":
     langevin, grid = langevin_speed.main(), grid_speed.main()
     circuit_speed.main()
     memory.main()
+    estimate_speed.main()
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     draw(

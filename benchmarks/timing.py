@@ -21,16 +21,16 @@ def best_time(function, repeats=3):
     return min(times), result
 
 
-def side_by_side(*functions, rounds=10):
+def side_by_side(*functions, rounds=10, warm=True):
     """The best time of each, taken in turns so that a busy machine slows them alike.
 
     They should last about equally long, as a short run finds a quiet moment more easily.
     """
     turns = [
         [timeit(function, "gc.enable()", number=1) for function in functions]
-        for _ in range(rounds + 1)
+        for _ in range(rounds + warm)
     ]
-    return [min(times) for times in zip(*turns[1:], strict=True)]  # the first turn compiles
+    return [min(times) for times in zip(*turns[warm:], strict=True)]  # a warming turn compiles
 
 
 @contextmanager

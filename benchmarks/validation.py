@@ -1,6 +1,6 @@
 """Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
 
-python benchmarks/validation.py [grid] [langevin] [own] [flags] [circuit]
+python benchmarks/validation.py [grid] [langevin] [own] [estimate] [flags] [circuit]
 """
 
 import sys
@@ -9,6 +9,7 @@ import tracemalloc
 import warnings
 from pathlib import Path
 
+import estimate_honesty
 import numpy as np
 from langevin_accuracy import models_of, worst_cases
 from reliability import default_calls, honesty
@@ -97,6 +98,12 @@ def own():
     write_table("validation.md", "own", "The same for those classes.", BIAS_HEADER, rows)
 
 
+def estimate():
+    header = ["observable and judge", "requests", "flagged", "mean", "rms", "worst"]
+    caption = "Misses in units of `mean_error`."
+    write_table("validation.md", "estimate", caption, header, estimate_honesty.honesty())
+
+
 def flags():
     header = ["observable", "not flagged", "beyond 4.5", "worst", "rms", "flagged", "beyond 4.5"]
     caption = "Numbers of means, and their misses in units of their errors."
@@ -141,6 +148,8 @@ def circuit(samples=600):
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    sections = {section.__name__: section for section in (grid, langevin, own, flags, circuit)}
+    sections = {
+        section.__name__: section for section in (grid, langevin, own, estimate, flags, circuit)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

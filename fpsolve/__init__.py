@@ -11,6 +11,7 @@ from fpsolve._version import __version__
 if TYPE_CHECKING:
     from fpsolve import exact, plot, theory
     from fpsolve.circuit import Lattice, simulate_circuit
+    from fpsolve.estimator import Estimate, estimate
     from fpsolve.extending import extend
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
@@ -32,6 +33,7 @@ __all__ = [
     "AccuracyWarning",
     "Density",
     "Ensemble",
+    "Estimate",
     "Exponents",
     "Histogram",
     "Lattice",
@@ -43,6 +45,7 @@ __all__ = [
     "__version__",
     "conductance",
     "entropy",
+    "estimate",
     "exact",
     "extend",
     "load",
@@ -75,6 +78,7 @@ _HOMES = {
     "grid": ("Solution", "solve_grid"),
     "langevin": ("StepBias", "solve_langevin", "step_bias"),
     "circuit": ("Lattice", "simulate_circuit"),
+    "estimator": ("Estimate", "estimate"),
     "extending": ("extend",),
     "loading": ("load",),
 }

@@ -13,7 +13,9 @@ def on_terminal() -> bool:
 
 
 @contextmanager
-def progress_bar(label: str, show: bool | None, total: int = 1, done: int = 0) -> Iterator[Advance]:
+def progress_bar(
+    label: str, show: bool | None, total: float = 1, done: int = 0
+) -> Iterator[Advance]:
     """A bar with the time remaining, which goes away when the work ends.
 
     With show=None it appears only where a person is watching: on a terminal or in a notebook.

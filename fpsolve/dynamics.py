@@ -32,9 +32,12 @@ class Chamber:
         """Below which no level lies."""
         return 0.0 if self.mirror else -np.inf
 
+    def unsigned(self, z: Floats) -> Floats:
+        return np.abs(z) if self.mirror else z
+
     def fold(self, z: Floats) -> Floats:
         """The point of the chamber that stands for the same spectrum."""
-        return np.sort(np.abs(z) if self.mirror else z, axis=-1)
+        return np.sort(self.unsigned(z), axis=-1)
 
     def pairs(self, z: Floats) -> Iterator[tuple[int, int, Floats]]:
         """Each offset and sign, with the distances z_(n+offset) + sign · z_n to those walls."""
@@ -77,6 +80,12 @@ class Dynamics:
         """At long times Born's feedback keeps any number of levels negative, if they can be."""
         return self.n + 1 if self.born and not self.chamber.mirror else 1
 
+    @cached_property
+    def far_velocities(self) -> Floats:
+        """μ where all levels are far from each other and from the mirror."""
+        (pair, mirror, _), rank = self.far_forces, np.arange(1, self.n + 1)
+        return pair * (2 * rank - self.n - 1 + (self.chamber.images - 1) * (self.n - 1)) + mirror
+
     def velocity(self, z: Floats) -> Floats:
         """μ + ν."""
         pair_force, mirror_force, feedback = self._forces
@@ -92,6 +101,14 @@ class Dynamics:
             pull = _numeric(feedback)(z)
             b += self.a * pull + self.c * (pull @ np.ones((self.n, 1)))
         return b
+
+    def log_born_weight(self, z: Floats, s: float) -> Floats:
+        """ln(p_B/p_F) = ln Π cosh z − gNγt, or 0 under forced measurement."""
+        if not self.born:
+            return np.zeros(z.shape[:-1])
+        level, pair = map(float, self.terms.born_ratio)
+        growth = self.n * (level + pair * (self.n - 1) / 2)
+        return (np.logaddexp(z, -z) - np.log(2)).sum(-1) - growth * s
 
     def reach(self, s: float) -> float:
         """A |z| that no level passes by the time s, from z = 0: the fastest drift, plus noise."""

@@ -1,18 +1,21 @@
-"""Opens a saved result of either kind."""
+"""Opens a saved result of any kind."""
 
 from fpsolve import _files
+from fpsolve.estimator import Estimate, restore_estimate
 from fpsolve.grid import Solution, Solved
 from fpsolve.model import restore_model
 from fpsolve.results import Ensemble, Run, archive
 
 
-def load(path: _files.PathLike) -> Ensemble | Solution:
+def load(path: _files.PathLike) -> Ensemble | Solution | Estimate:
     """The result that `save` wrote to `path`. A foreign, damaged or newer file is a ValueError."""
     with archive.read(path) as (header, arrays):
         if (kind := header["kind"]) == "ensemble":
             return Ensemble(Run.restore(restore_model(header), header, arrays))
         if kind == "solution":
             return Solution(Solved.restore(restore_model(header), header, arrays))
+        if kind == "estimate":
+            return restore_estimate(restore_model(header), header, arrays)
         if kind != "checkpoint":
             raise ValueError(f"its kind is {kind!r}")
     raise ValueError(f"{str(path)!r} is part of a checkpoint: repeat the run with checkpoint= set")

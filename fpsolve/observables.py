@@ -3,6 +3,10 @@
 S_α = Σ f_α(z_n), with f_α = ln[(1 + e^2z)^−α + (1 + e^−2z)^−α] / (1 − α), and g = Σ sech² z_n.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
@@ -42,6 +46,25 @@ def conductance(z: ArrayLike) -> Floats:
 def log_conductance(z: ArrayLike) -> Floats:
     """ln g. It stays finite where g underflows."""
     return _log_sum(*_transmission_factors(z))
+
+
+@dataclass(frozen=True)
+class LevelSum:
+    """S_α or g: a sum over the levels of a positive term that falls like e^(−decay·|z|)."""
+
+    name: str
+    log: Callable[[Floats], Floats]
+    decay: float
+
+
+def as_level_sum(f: object) -> LevelSum | None:
+    """If f is `conductance`, or `entropy` with or without an α."""
+    if f is conductance:
+        return LevelSum("g", log_conductance, 2)
+    if f is entropy or (isinstance(f, partial) and f.func is entropy and not f.args):
+        alpha = check_alpha(getattr(f, "keywords", {}).get("alpha", 2))
+        return LevelSum(f"S_{alpha:g}", partial(log_entropy, alpha=alpha), 2 * min(alpha, 1))
+    return None
 
 
 def is_built_in(f: object) -> bool:

@@ -33,11 +33,8 @@ def lyapunov(model: Model, branch: int | None = None) -> Floats:
     negative = checked_branch(model, branch)
     # Far from the walls and from 0, coth and tanh are signs, and the drift is constant.
     dynamics, n = dynamics_of(model), np.arange(1, model.n + 1)
-    pair, mirror, feedback = dynamics.far_forces
-    from_images = (dynamics.chamber.images - 1) * (model.n - 1)
-    mu = pair * (2 * n - model.n - 1 + from_images) + mirror
-    pull = feedback * np.where(n > negative, 1, -1)
-    return model.kappa * (mu + dynamics.a * pull + dynamics.c * pull.sum())
+    pull = dynamics.far_forces[2] * np.where(n > negative, 1, -1)
+    return model.kappa * (dynamics.far_velocities + dynamics.a * pull + dynamics.c * pull.sum())
 
 
 def branch_weights(model: Model) -> Floats:

@@ -1,6 +1,9 @@
 """The β = 1 densities at N = 2, from McKean's heat kernel of the hyperbolic plane."""
 
 import numpy as np
+from scipy.special import logsumexp
+
+import fpsolve as fp
 
 
 def log_gap_density(r, s):
@@ -39,3 +42,18 @@ def logpdf(model, z, t):
     if model.measurement == "born":
         log_p = log_p + (np.logaddexp(z, -z) - np.log(2)).sum(-1) - 2 * g * model.gamma * t
     return log_p
+
+
+def log_mean_entropy(model, t):
+    """ln⟨S_2⟩ = ln ∫ f(x) ρ(x) dx, for κt ≥ 1. p has a kink where the other level meets x."""
+    s, mirror = model.kappa * t, model.symmetry == "BDI"
+    x = np.arange(0.1, 25, 0.2)[:, None]  # ρ is even in class AI
+    nodes, weights = np.polynomial.legendre.leggauss(40 + 2 * int(np.sqrt(s)))
+    reach = 5 * s + 16 * np.sqrt(s)
+    terms = []
+    for width in reach + 0 * x, (x if mirror else reach + x):  # above x, then below
+        y = x + (-1) ** len(terms) * width * (nodes + 1) / 2
+        z = np.sort(np.stack(np.broadcast_arrays(x, y), -1))
+        log_f = fp.log_entropy(x[..., None])
+        terms.append(logpdf(model, z, t) + log_f + np.log(0.1 * width * weights))
+    return logsumexp(terms) + np.log(2) * (not mirror)

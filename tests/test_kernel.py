@@ -13,10 +13,10 @@ from scipy import stats
 
 import fpsolve as fp
 from fpsolve import _jit
-from fpsolve.langevin import codegen, vectormath
+from fpsolve.langevin import Paths, codegen, vectormath
 from fpsolve.langevin.kernel import NEAR
 from fpsolve.model import chamber_of, dynamics_of
-from fpsolve.symbolic import ORDINARY, X
+from fpsolve.symbolic import X
 from helpers import FORCED_ONLY, PAPERS, SIGMAS, deviations, sum_of_squares
 
 
@@ -35,7 +35,7 @@ def numpy_normals(bits, rows):
     return np.stack([radius * np.cos(angle), radius * np.sin(angle)], 1).reshape(rows, -1)
 
 
-def numpy_step(model, z, h, noise):
+def numpy_move(model, z, h, noise):
     entry, dynamics = model.symmetry_class, dynamics_of(model)
     a, c = dynamics.a, dynamics.c
     pair, long, short = (a / 2 * m for m in (entry.ordinary, entry.long, entry.short))
@@ -57,7 +57,7 @@ def numpy_step(model, z, h, noise):
     if model.measurement == "born":
         drift += a * np.tanh(z) + c * np.tanh(z).sum(0)
     z = z + drift * h + np.sqrt(a * h) * noise[: model.n]
-    return dynamics.chamber.fold((z + np.sqrt(c * h) * noise[-1]).T).T
+    return z + np.sqrt(c * h) * noise[-1]
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 8])
@@ -78,16 +78,42 @@ def test_kernel_equals_its_numpy_twin(kind, n):
     states = rng.integers(2**64, size=(4, 40), dtype=np.uint64)
     bits, expected, rows = generators(states), z, n + (dynamics_of(model).c > 0)
     for h in steps:
-        expected = numpy_step(model, expected, h, numpy_normals(bits, rows + rows % 2))
-    codegen.compiled_kernel()(z[None], states[None], steps, 1, codegen.kernel_constants(model))
-    np.testing.assert_allclose(z, expected, rtol=1e-11, atol=1e-11)
+        moved = numpy_move(model, expected, h, numpy_normals(bits, rows + rows % 2))
+        expected = chamber_of(model).fold(moved.T).T
+    (paths := Paths(model, z.T, states.T)).step(steps)
+    np.testing.assert_allclose(paths.z.T, expected, rtol=1e-11, atol=1e-11)
+
+
+@pytest.mark.parametrize("draws", [1, 3])
+def test_tilted_and_signed_steps_equal_their_numpy_twin(any_class, draws):
+    model, rng = fp.Model(any_class, 3, "forced"), np.random.default_rng(1)
+    dynamics, z, u = (
+        dynamics_of(model),
+        np.tile([[0.01], [0.1], [0.3]], 40),
+        rng.normal(size=(3, 40)),
+    )
+    states = rng.integers(2**64, size=(4, 40), dtype=np.uint64)
+    bits, logs, signs = generators(states), np.zeros(40), np.ones(40)
+    (paths := Paths(model, z.T, states.T, signed=True)).tilt(u.T)
+    for h in 0.01, 0.1, 0.2:
+        paths.step(np.array([h]), draws)
+        noise = sum(numpy_normals(bits, 4) for _ in range(draws)) / np.sqrt(draws)
+        shift = np.sqrt(h) * np.vstack([np.sqrt(dynamics.a) * u, np.sqrt(dynamics.c) * u.sum(0)])
+        logs += (stats.norm.logpdf(noise + shift) - stats.norm.logpdf(noise)).sum(0)
+        noise += shift
+        noise[0] *= signs
+        moved = numpy_move(model, z, h, noise)
+        signs *= np.sign(moved).prod(0) if any_class in ("D", "BDI") else 1
+        z = dynamics.chamber.fold(moved.T).T
+    np.testing.assert_allclose(paths.z.T, z * [signs, signs**2, signs**2], rtol=1e-10)
+    np.testing.assert_allclose(paths.log_weights, logs, atol=1e-12)
 
 
 def test_the_kernel_is_cached_by_what_it_computes(tmp_path, monkeypatch):
     """With the force 1/d, ⟨Σz²⟩ grows linearly, as in Dyson's Brownian motion."""
     model = fp.Model("A", 2, "forced")
     usual = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
-    monkeypatch.setattr(codegen, "PAIR_SLOPE", ORDINARY / X)
+    monkeypatch.setattr(codegen, "_PAIR_FORCE", 1 / X)
     monkeypatch.setenv("FPSOLVE_CACHE_DIR", str(tmp_path))
     dyson = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
     assert deviations(dyson, 12) < SIGMAS < deviations(usual, 12) / 10

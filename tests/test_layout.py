@@ -14,6 +14,7 @@ LAYERS = [
     {"results"},
     {"runner"},
     {"grid", "langevin", "exact", "circuit", "theory"},
+    {"estimator"},
     {"compare", "loading", "extending"},
     {"plot"},
     {"cli"},
@@ -78,6 +79,13 @@ def test_packages_meet_only_through_their_interfaces():
 )
 def test_a_trespass_is_caught(line):
     assert list(trespasses("grid", [line]))
+
+
+def test_the_estimator_uses_no_method_but_langevin():
+    for other in "exact", "grid", "theory", "circuit":
+        assert not any(
+            f"fpsolve.{other}" in x or f"import {other}" in x for x in sources()["estimator"]
+        )
 
 
 def test_no_method_names_a_class():

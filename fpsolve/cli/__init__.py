@@ -12,14 +12,14 @@ import typer
 from fpsolve._version import __version__
 from fpsolve.cli.compare import compare
 from fpsolve.cli.saved import extend, merge, show
-from fpsolve.cli.solving import circuit, equations, exact, grid, langevin
+from fpsolve.cli.solving import circuit, equations, estimate, exact, grid, langevin
 from fpsolve.cli.terminal import forgiving_streams
 
 # Errors whose message says it all. Any other is a bug, and keeps its traceback.
 _EXPLAINED = ValueError, TypeError, OSError, MemoryError, FloatingPointError, BrokenExecutor
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, langevin, grid, exact, circuit, equations, show, extend, merge):
+for command in (compare, estimate, langevin, grid, exact, circuit, equations, show, extend, merge):
     app.command()(command)
 
 

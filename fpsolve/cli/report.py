@@ -14,14 +14,17 @@ import numpy as np
 
 from fpsolve import _files, observables
 from fpsolve._types import Observable
-from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.cli.terminal import from_logarithm, print_table, with_error
 from fpsolve.model import Model, caption, is_wire, time_label
 from fpsolve.results import TABLE_SUFFIXES, Density, Ensemble, Moments, Result, record_of
 
 if TYPE_CHECKING:
+    from fpsolve.estimator import Estimate
     from fpsolve.grid import Solution
 
 Columns = dict[str, list[str]]
+
+_FOOTNOTE = "* Not reliable: the truth may lie far outside the error."
 
 
 class Outputs:
@@ -41,7 +44,7 @@ class Outputs:
             cause = getattr(error, "strerror", None) or error
             self.failures.append(f"the {what.lower()} could not be saved to {path}: {cause}")
 
-    def close(self, rescue: Result | None = None) -> None:
+    def close(self, rescue: "Result | Estimate | None" = None) -> None:
         """Says what was saved, and raises what was not. A result to `rescue` is then saved."""
         for what, path in self.saved.items():
             print(f"{what} saved to {path}")
@@ -50,7 +53,7 @@ class Outputs:
             raise OSError("; ".join(self.failures + rescued))
 
 
-def _rescued(result: Result) -> str:
+def _rescued(result: "Result | Estimate") -> str:
     for folder in Path, lambda: Path(tempfile.gettempdir()):
         with suppress(OSError, ValueError):
             result.save(path := folder() / f"fpsolve-{secrets.token_hex(4)}.npz")
@@ -95,9 +98,34 @@ class Report:
             print(_headline(result))
             print_table(list(columns), zip(*columns.values(), strict=True))
             if any(isinstance(m, Moments) and not m.reliable.all() for m in found.values()):
-                print("* Not reliable: the truth may lie far outside the error.")
+                print(_FOOTNOTE)
         outputs.write("Figure", self.plot, lambda path: self._draw(result, path))
         outputs.close(None if self.already_saved else result)
+
+    def deliver_estimate(self, found: "Estimate") -> None:
+        outputs, name = Outputs(), found.observable
+        outputs.write("Result", self.out, found.save)
+        outputs.write("Table", self.table, found.save_table)
+        means = map(with_error, found.mean, found.mean_error, found.reliable)
+        tiny = map(from_logarithm, found.log_mean, found.relative_error, found.reliable)
+        underflows = np.isfinite(found.log_mean) & (found.log_mean < -700)
+        columns = {
+            time_label(found.model): [f"{t:.10g}" for t in found.times],
+            f"⟨{name}⟩": np.where(underflows, list(tiny), list(means)).tolist(),
+            "method": found.method.tolist(),
+            "samples": list(map(str, found.samples)),
+            "effective": [f"{count:.0f}" for count in found.effective_samples],
+        }
+        tolerances = "".join(f"{k} {v:g}, " for k, v in found.settings.items() if v)
+        print(f"{caption(found.model)}: estimate to {tolerances}seed {found.seed}")
+        print_table(list(columns), zip(*columns.values(), strict=True))
+        if not found.reliable.all():
+            print(_FOOTNOTE)
+        if self.plot:
+            from fpsolve.plot.figures import save_estimate
+
+            outputs.write("Figure", self.plot, partial(save_estimate, found))
+        outputs.close(None if self.already_saved else found)
 
     def _draw(self, result: Result, path: Path) -> None:
         from fpsolve.plot.figures import save_result

@@ -24,7 +24,10 @@ def show(file: File, alpha: opt.Alpha = 2, table: opt.Table = None, plot: opt.Pl
         f"{key} = {_checks.brief(value)}" for key, value in result.settings.items()
     )
     print(f"Computed by fpsolve {result.version}{' with ' * bool(settings)}{settings}")
-    report.deliver(result)
+    if isinstance(result, fp.Estimate):
+        report.deliver_estimate(result)
+    else:
+        report.deliver(result)
 
 
 def extend(
@@ -87,16 +90,19 @@ def merge(
     report.deliver(fp.merge(*(_load_run(file, alpha) for file in files)))
 
 
-def _load(file: Path, alpha: float) -> "fp.Ensemble | fp.Solution":
+def _load(file: Path, alpha: float) -> "fp.Ensemble | fp.Solution | fp.Estimate":
     from fpsolve import _checks
 
     kept = getattr(result := fp.load(file), "kept", ())
     if alpha != 2 and kept and f"S_{alpha:g}" not in kept:
         raise ValueError(f"--alpha needs spectra, but this run kept only {_checks.brief(kept)}")
+    if alpha != 2 and isinstance(result, fp.Estimate) and result.observable != f"S_{alpha:g}":
+        raise ValueError(f"--alpha needs spectra, but this is an estimate of {result.observable}")
     return result
 
 
 def _load_run(file: Path, alpha: float) -> "fp.Ensemble":
     if not isinstance(result := _load(file, alpha), fp.Ensemble):
-        raise ValueError(f"{str(file)!r} holds a grid solution, not samples: solve it afresh")
+        kind = "an estimate" if isinstance(result, fp.Estimate) else "a grid solution"
+        raise ValueError(f"{str(file)!r} holds {kind}, not samples: solve it afresh")
     return result

@@ -1,4 +1,4 @@
-"""The commands that start from a model: `langevin`, `circuit`, `grid`, `exact` and `equations`."""
+"""The commands that start from a model, one for each method, and `equations`."""
 
 from dataclasses import replace
 from math import isinf
@@ -11,6 +11,58 @@ from typer import Option
 import fpsolve as fp
 from fpsolve.cli import options as opt
 from fpsolve.cli.terminal import print_table, with_error
+
+
+def estimate(
+    symmetry: opt.Symmetry = None,
+    wire: opt.Wire = None,
+    n: opt.Levels = 2,
+    measurement: opt.Measurement = None,
+    gamma: opt.Gamma = None,
+    time: opt.Times = "2",
+    rtol: Annotated[
+        float | None, Option(help="The relative tolerance. Default: 0.01, unless --atol is given.")
+    ] = None,
+    atol: Annotated[float, Option(help="The absolute tolerance.")] = 0,
+    budget: Annotated[float, Option(help="Refuse what would take more seconds than this.")] = 3600,
+    seed: opt.Seed = None,
+    alpha: opt.Alpha = 2,
+    out: opt.Out = None,
+    table: opt.Table = None,
+    plot: opt.Plot = None,
+    workers: opt.Workers = None,
+    checkpoint: opt.Checkpoint = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Find the mean entropy, or a wire's mean conductance, to a tolerance.
+
+    The error includes the step bias, and rare paths are sampled however small the mean is. The exit
+    status is 1 if a mean is not reliable.
+
+    Example: fpsolve estimate --class AI -n 8 --time 1,100,1000 --rtol 0.01 --plot s.png
+    """
+    from fpsolve.cli.report import Report, reported
+    from fpsolve.cli.running import cluster
+
+    model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
+    times, report = opt.parse_times(time), Report(alpha, out, table, plot)
+    f = reported(model, alpha).get(f"S_{alpha:g}", fp.conductance)
+    with cluster(scheduler) as executor:
+        found = fp.estimate(
+            model,
+            times,
+            rtol,
+            seed,
+            f=f,
+            atol=atol,
+            budget=budget,
+            workers=workers,
+            checkpoint=checkpoint,
+            executor=executor,
+        )
+        report.deliver_estimate(found)
+    if not found.reliable.all():
+        raise typer.Exit(1)
 
 
 def langevin(

@@ -18,6 +18,15 @@ def with_error(value: float, error: float, reliable: bool = True) -> str:
     return f"{value:#.{min(max(digits, 2), 12)}g} ± {error:#.2g}".replace(". ", " ").rstrip(".")
 
 
+def from_logarithm(log: float, relative_error: float, reliable: bool) -> str:
+    """The same for a positive value that may lie outside the range of a double."""
+    if not math.isfinite(log):
+        return ""
+    exponent, fraction = divmod(log / math.log(10), 1)
+    digits = with_error(10**fraction, 10**fraction * relative_error)
+    return f"({digits})e{exponent:.0f}" + " *" * (not reliable)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Plain columns that are never wrapped or cut, so that every digit can be copied."""
     lines = [header, *rows]

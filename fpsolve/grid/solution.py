@@ -191,7 +191,8 @@ class Solution(Result[Solved]):
 
     def _level_sum(self, name: str, f: Callable[[Floats], Floats], advice: str) -> Moments:
         estimate = partial(level_sum_moments, chamber_of(self.model), f)
-        return self._moments(name, estimate, True, advice)
+        cure = ", or use fpsolve.estimate" * (not self._record.settings.initial)
+        return self._moments(name, estimate, True, cure + advice)
 
     def _moments(self, name: str, estimate: Estimator, positive: bool, advice: str) -> Moments:
         """Each error is the change since the last pass, plus what that change could overlook.

@@ -1,8 +1,23 @@
 """Trajectories of the spectrum, by Euler–Maruyama."""
 
 from fpsolve.langevin.bias import StepBias, step_bias
+from fpsolve.langevin.codegen import compiled_kernel
+from fpsolve.langevin.paths import WORDS_PER_PATH, Paths, step_work, steps_per_call
 from fpsolve.langevin.sampler import LangevinSampler
-from fpsolve.langevin.solver import solve_langevin
-from fpsolve.langevin.steps import plan_steps
+from fpsolve.langevin.solver import check_levels, solve_langevin
+from fpsolve.langevin.steps import Leg, plan_steps
 
-__all__ = ["LangevinSampler", "StepBias", "plan_steps", "solve_langevin", "step_bias"]
+__all__ = [
+    "WORDS_PER_PATH",
+    "LangevinSampler",
+    "Leg",
+    "Paths",
+    "StepBias",
+    "check_levels",
+    "compiled_kernel",
+    "plan_steps",
+    "solve_langevin",
+    "step_bias",
+    "step_work",
+    "steps_per_call",
+]

@@ -56,19 +56,23 @@ def feedback(d, p, copies):
 inner = build_kernel(near, far, from_mirror, feedback)
 
 
-def kernel(blocks, streams, steps, draws, constants):
-    inner(blocks, streams, steps, draws, constants)
+def kernel(blocks, streams, tilts, log_weights, steps, draws, constants, signed):
+    inner(blocks, streams, tilts, log_weights, steps, draws, constants, signed)
 
 
 kernel = compiled(kernel, cache=CACHE)
 '''
-_SIGNATURE = "void(f8[:, :, ::1], u8[:, :, ::1], f8[::1], i8, UniTuple(f8, 7))"
+_SIGNATURE = (
+    "void(f8[:, :, ::1], u8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], "
+    "f8[::1], i8, UniTuple(f8, 7), b1)"
+)
 _LOCK = threading.Lock()
+_PAIR_FORCE = PAIR_SLOPE.subs(ORDINARY, 1)  # the kernel takes its strength as an argument
 
 
 def compiled_kernel() -> Kernel:
     with _LOCK:
-        return _compile(PAIR_SLOPE.subs(ORDINARY, 1), MIRROR_SLOPE, BORN_SLOPE)
+        return _compile(_PAIR_FORCE, MIRROR_SLOPE, BORN_SLOPE)
 
 
 def kernel_constants(model: Model) -> Constants:

@@ -19,7 +19,7 @@ from fpsolve.langevin.vectormath import Streams, add_normals, aligned, compiled,
 # a and c; the strengths of the ordinary, long and short walls; the power in Born's weight, or 0 for
 # forced measurement; and the number of images of a level.
 Constants = tuple[float, float, float, float, float, float, float]
-Kernel = Callable[[Floats, Streams, Floats, int, Constants], None]
+Kernel = Callable[[Floats, Streams, Floats, Floats, Floats, int, Constants, bool], None]
 Formula = Callable[..., float]
 
 NEAR = 3  # walls between levels up to this many places apart, mirror images included, are near
@@ -99,12 +99,20 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
 
     @compiled
     def kernel(
-        blocks: Floats, streams: Streams, steps: Floats, draws: int, constants: Constants
+        blocks: Floats,
+        streams: Streams,
+        tilts: Floats,
+        log_weights: Floats,
+        steps: Floats,
+        draws: int,
+        constants: Constants,
+        signed: bool,
     ) -> None:
         """Take `steps` in place, in each block of shape (n, lanes).
 
         A step's noise is the sum of `draws` draws, so it follows the same Brownian path as a run
-        whose steps are that many times shorter.
+        whose steps are that many times shorter. `Paths` explains `signed` and the tilts, of which
+        there may be none.
         """
         a, c, pair, long, short, copies, images = constants
         (_, n, lanes), born, mirror = blocks.shape, copies > 0, images > 1
@@ -115,8 +123,12 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
         own_drift, flat_drift, flat_parts = drift[0], parts[0], parts.ravel()
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
+        signs, reflecting = aligned(1, lanes)[0], mirror and not signed
         for block in range(len(blocks)):
             copy(blocks[block], z)
+            if signed:
+                signs.fill(1.0)
+                _take_signs(z, signs)
             copy(streams[block], stream)
             for h in steps:
                 parts.fill(0.0)
@@ -137,13 +149,21 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 for _ in range(draws):
                     add_normals(noise, stream, logs)
                 own, shared = math.sqrt(a * h / draws), math.sqrt(c * h / draws)
+                if len(tilts):
+                    _tilt(noise, log_weights[block], tilts[block], logs, own, shared, draws)
+                if signed:
+                    _give_signs(noise, signs)
                 for i in range(n):
                     for lane in range(lanes):
                         b = drift[0, i, lane] + drift[1, i, lane] + drift[2, i, lane]
                         moved = z[i, lane] + (b + c * total[lane]) * h
                         moved += own * noise[i, lane] + shared * noise[-1, lane]
-                        z[i, lane] = abs(moved) if mirror else moved
+                        z[i, lane] = abs(moved) if reflecting else moved
+                if signed:
+                    _take_signs(z, signs)
                 _sort(z)
+            if signed:
+                _give_signs(z, signs)
             copy(z, blocks[block])
             copy(stream, streams[block])
 
@@ -165,6 +185,42 @@ def _unsigned_range(start: int, stop: int) -> range:
 def _set_p(p: Floats, z: Floats) -> None:
     for x in range(len(z)):
         p[x] = rise(abs(z[x]))
+
+
+@compiled
+def _tilt(
+    noise: Floats,
+    log_weights: Floats,
+    u: Floats,
+    total: Floats,
+    own: float,
+    shared: float,
+    draws: int,
+) -> None:
+    """Shift the noise by D·u·h, and add the log ratio of the two Gaussians. `total` is scratch."""
+    total.fill(0.0)
+    for i in range(len(u) + (shared != 0)):
+        row, pull, scale = (noise[i], u[i], own) if i < len(u) else (noise[-1], total, shared)
+        for lane in range(len(total)):
+            shift = pull[lane] * scale
+            log_weights[lane] -= shift * (row[lane] + shift * draws / 2)
+            row[lane] += shift * draws
+            total[lane] += pull[lane]
+
+
+@compiled
+def _take_signs(z: Floats, signs: Floats) -> None:
+    """The walls z_n = ±z_m change signs in pairs, so z_1 stands for the product of all."""
+    for i in range(len(z)):
+        for lane in range(len(signs)):
+            signs[lane] = -signs[lane] if z[i, lane] < 0 else signs[lane]
+            z[i, lane] = abs(z[i, lane])
+
+
+@compiled
+def _give_signs(rows: Floats, signs: Floats) -> None:
+    for lane in range(len(signs)):
+        rows[0, lane] *= signs[lane]
 
 
 @compiled

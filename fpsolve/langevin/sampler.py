@@ -9,7 +9,8 @@ import numpy as np
 
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Ints
-from fpsolve.langevin.codegen import compiled_kernel, kernel_constants
+from fpsolve.langevin.codegen import compiled_kernel
+from fpsolve.langevin.paths import LANES, WORDS_PER_PATH, Paths, step_work, steps_per_call
 from fpsolve.langevin.steps import Leg
 from fpsolve.model import Model
 from fpsolve.results import COARSENING, Spectra
@@ -17,9 +18,6 @@ from fpsolve.runner import Sampler
 
 Call = tuple[Floats, int]  # step sizes, and the number of the run's steps that each one joins
 
-_LANES = 64  # trajectories that step together: enough to fill the vector units
-_WORK_PER_CALL = 2**27  # pair forces between checks for Ctrl-C, about 50 ms
-_STEPS_PER_CALL = 2**16  # keeps the array of their sizes small
 _REMEMBERED = 2**16  # steps; the calls of a longer run are made anew for each chunk
 # One vector of trajectories in sixteen has twins. A run too small to be trusted needs none.
 _PAIRED = np.arange(128) // 8 == 4
@@ -32,13 +30,13 @@ class LangevinSampler(Sampler):
     draws: int = 1  # per step; see the kernel
     twins: bool = False
 
-    words_per_sample = 4  # the state of its own generator
+    words_per_sample = WORDS_PER_PATH
 
     @property
     def chunk_size(self) -> int:
         """Enough work that threads seldom wait for each other in the Python between chunks."""
         n = self.model.n
-        return _LANES * min(max(1600 // _work(n), 1), 32) if n <= 256 else _LANES // 2
+        return LANES * min(max(1600 // step_work(n), 1), 32) if n <= 256 else LANES // 2
 
     @property
     def workspace(self) -> int:
@@ -63,26 +61,20 @@ class LangevinSampler(Sampler):
     @cached_property
     def _schedules(self) -> tuple["Schedule", "Schedule"]:
         """Of the trajectories, and of their twins."""
-        work = self.chunk_size * _work(self.model.n) * self.draws
-        batch = min(1 + _WORK_PER_CALL // work, _STEPS_PER_CALL)
+        batch = steps_per_call(self.model.n, self.chunk_size, self.draws)
         return Schedule(self.legs, 1, batch), Schedule(self.legs, COARSENING, batch)
 
     def _carry(
         self, start: Floats, states: np.ndarray, schedule: "Schedule", advance: Advance
     ) -> Floats:
         """The spectra at each of the schedule's stops."""
-        kernel, constants = compiled_kernel(), kernel_constants(self.model)
-        count, n = start.shape
-        blocks = -(-count // _LANES)
-        lanes = -(-count // (8 * blocks)) * 8
-        z, streams = _into_lanes(start, blocks, lanes), _into_lanes(states, blocks, lanes)
-        out = np.empty((len(schedule.stops), *z.shape))
+        paths, out = Paths(self.model, start, states), np.empty((len(schedule.stops), *start.shape))
         for spectra, calls in zip(out, schedule, strict=True):
             for steps, parts in calls:
-                kernel(z, streams, steps, parts * self.draws, constants)
+                paths.step(steps, parts * self.draws)
                 advance(len(steps) / schedule.steps)
-            spectra[:] = z
-        return out.mT.reshape(len(out), -1, n)[:, :count]
+            spectra[:] = paths.z
+        return out
 
 
 class Schedule:
@@ -118,15 +110,3 @@ def _joined(legs: list[Leg]) -> Leg:
     if len(legs) == 1:
         return legs[0]
     return Leg(np.concatenate([x.spans for x in legs]), np.concatenate([x.counts for x in legs]))
-
-
-def _work(n: int) -> int:
-    """The rough cost of one step of one trajectory, in pair forces."""
-    return n * (n + 16)
-
-
-def _into_lanes(rows: np.ndarray, blocks: int, lanes: int) -> np.ndarray:
-    """From one row per trajectory to blocks of shape (row length, lanes), padded with zeros."""
-    if missing := blocks * lanes - len(rows):
-        rows = np.concatenate([rows, np.zeros((missing, rows.shape[1]), rows.dtype)])
-    return rows.reshape(blocks, lanes, -1).mT.copy()

@@ -58,12 +58,7 @@ def solve_langevin(
             result as an unbroken run.
         executor: a Dask client or a concurrent.futures executor, to run on instead of threads.
     """
-    _checks.instance("model", model, Model)
-    if model.n > MAX_LEVELS:
-        raise ValueError(
-            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n³, "
-            f"got n = {model.n}"
-        )
+    check_levels(model)
     times = checked_times(model, times)
     samples, refine = _checks.integer("samples", samples), _checks.integer("refine", refine)
     dt = None if dt is None else _checks.positive("dt", dt)
@@ -74,3 +69,12 @@ def solve_langevin(
     settings = replace(settings, steps=sum(map(len, legs)))
     options = Options(seed, workers, progress, keep, checkpoint, executor)
     return Ensemble(run_ensemble(sampler, model, times, samples, settings, options))
+
+
+def check_levels(model: Model) -> None:
+    _checks.instance("model", model, Model)
+    if model.n > MAX_LEVELS:
+        raise ValueError(
+            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n³, "
+            f"got n = {model.n}"
+        )

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from fpsolve import _files, exact, observables
 from fpsolve._types import Floats
 from fpsolve.compare import Comparison
+from fpsolve.estimator import Estimate
 from fpsolve.exact.internal import closed_form
 from fpsolve.grid import Solution
 from fpsolve.model import Model, is_wire
@@ -83,6 +84,12 @@ def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) ->
     x = plot.clock(result.model) if isinstance(found, Moments) else "value"
     plot.label_axes(ax, result.model, x, "")
     ax.set_ylabel(name, parse_math=False)
+
+
+def save_estimate(found: Estimate, path: Path) -> None:
+    figure, (ax,) = _panels(1)
+    plot.estimated(found, ax)
+    _save(figure, path)
 
 
 def save_exact(model: Model, times: Sequence[float], path: Path) -> None:

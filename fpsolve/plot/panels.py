@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from fpsolve import _checks
 from fpsolve import theory as laws
 from fpsolve._types import Floats, Mask
+from fpsolve.estimator import Estimate
 from fpsolve.grid import Solution
 from fpsolve.model import Model, caption, dynamics_of, is_wire, time_label
 from fpsolve.results import Density, Ensemble, Moments, at_time, record_of
@@ -89,7 +90,7 @@ def joint_density(
 
 @_checks.ignoring_underflow
 def entropy(
-    result: Ensemble | Solution,
+    result: Ensemble | Solution | Estimate,
     alpha: float = 2,
     *,
     theory: bool = True,
@@ -125,7 +126,7 @@ def entropy(
 
 @_checks.ignoring_underflow
 def entropy_variance(
-    result: Ensemble | Solution,
+    result: Ensemble | Solution | Estimate,
     alpha: float = 2,
     *,
     theory: bool = True,
@@ -174,8 +175,24 @@ def conductance_variance(result: Ensemble | Solution, found: Moments, ax: Axes) 
     return _label_against_time(ax, result, "Var $g$")
 
 
-def entropy_of(result: Ensemble | Solution, alpha: float) -> Moments:
-    _checks.instance("result", result, Ensemble, Solution)
+def estimated(found: Estimate, ax: Axes) -> Axes:
+    """As a logarithm, if the means are positive: they may lie below the range of a double."""
+    name = {"S": f"S_{{{found.observable[2:]}}}"}.get(found.observable[0], found.observable)
+    y, error, label = found.mean, found.mean_error, rf"\langle {name} \rangle"
+    if (y >= 0).all() and np.isfinite(found.log_mean).all():
+        y, error = found.log_mean / np.log(10), found.relative_error / np.log(10)
+        label = rf"\log_{{10}} {label}"
+    ax.errorbar(found.times, y, error, fmt="o-", **_POINTS)
+    mark_unreliable(ax, found.times, y, found.reliable)
+    return _label_against_time(ax, found, f"${label}$")
+
+
+def entropy_of(result: Ensemble | Solution | Estimate, alpha: float) -> Moments:
+    _checks.instance("result", result, Ensemble, Solution, Estimate)
+    if isinstance(result, Estimate):
+        if result.observable != f"S_{alpha:g}":
+            raise ValueError(f"alpha must be the estimate's, of {result.observable}, got {alpha:g}")
+        return result
     if isinstance(result, Ensemble) and (name := f"S_{alpha:g}") in result.kept:
         return result[name]
     return result.entropy(alpha)
@@ -231,7 +248,7 @@ def _law(ax: Axes, t: Floats, y: Floats, label: str, dashes: str) -> None:
     ax.plot(t, y, f"k{dashes}", linewidth=1, label=_once(ax, label))
 
 
-def _label_against_time(ax: Axes, result: Ensemble | Solution, label: str) -> Axes:
+def _label_against_time(ax: Axes, result: Ensemble | Solution | Estimate, label: str) -> Axes:
     t = result.times
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")

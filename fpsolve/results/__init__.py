@@ -18,6 +18,7 @@ from fpsolve.results.kept import (
     unpack_tallies,
 )
 from fpsolve.results.merging import joined, merge
+from fpsolve.results.reliability import FEWEST_CARRIERS, warn_of_doubts
 from fpsolve.results.result import Record, Result, at_time, record_of
 from fpsolve.results.run import (
     CircuitSettings,
@@ -33,6 +34,7 @@ from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
 
 __all__ = [
     "COARSENING",
+    "FEWEST_CARRIERS",
     "TABLE_SUFFIXES",
     "AccuracyWarning",
     "Batch",
@@ -68,5 +70,6 @@ __all__ = [
     "tally_kept",
     "unpack_tallies",
     "warn",
+    "warn_of_doubts",
     "write_table",
 ]

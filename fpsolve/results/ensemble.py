@@ -16,8 +16,6 @@ from fpsolve.results.result import Result
 from fpsolve.results.run import Run
 from fpsolve.results.tallies import ObservableTally
 
-_TYPICAL = ", or log_entropy for a typical value"
-
 
 class Ensemble(Result[Run]):
     """Independent samples of the spectrum at each saved time.
@@ -68,7 +66,7 @@ class Ensemble(Result[Run]):
         if name not in self._record.tallies:
             raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
         if isinstance(tally := self._record.tallies[name], ObservableTally):
-            return self._judged(name, tally, _TYPICAL * name.startswith("S"))
+            return self._judged(name, tally)
         return self._record.histogram(name).estimate()
 
     @_checks.ignoring_underflow
@@ -82,7 +80,7 @@ class Ensemble(Result[Run]):
         """Mean and variance of the Rényi entropy S_α."""
         logs, on_twins = self._log_entropies(alpha)
         tally = ObservableTally.of_entropy(logs, on_twins, self._record.spectra.paired)
-        return self._judged(f"S_{alpha:g}", tally, _TYPICAL)
+        return self._judged(f"S_{alpha:g}", tally)
 
     @_checks.ignoring_underflow
     def log_entropy(self, alpha: float = 2) -> Moments:
@@ -161,7 +159,12 @@ class Ensemble(Result[Run]):
             speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
         )
 
-    def _judged(self, name: str, tally: ObservableTally, advice: str = "") -> Moments:
+    def _judged(self, name: str, tally: ObservableTally) -> Moments:
+        is_entropy = name.startswith("S")
+        advice = ", or fpsolve.estimate" * (
+            self._record.is_estimable and (is_entropy or name == "g")
+        )
+        advice += ", or log_entropy for a typical value" * is_entropy
         return reliability.judged(name, tally, self.times, self._record.steps, advice)
 
     def _log_entropies(self, alpha: float) -> Iterator[Floats]:

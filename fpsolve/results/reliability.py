@@ -16,7 +16,7 @@ from fpsolve.results.tallies import MomentTally, ObservableTally
 
 # The least counts of samples that must carry a mean and its variance: m2³/m3² and m2²/m4. For an
 # event that is seen k times, both are k. The first is also samples/skewness².
-_FEWEST = {"mean": 40, "variance": 15}
+FEWEST_CARRIERS = {"mean": 40, "variance": 15}
 _ROUNDING = 1e-14  # values whose relative spread is below this are all the same
 
 _TOLERATED_BIAS = 1.8  # in standard errors, with the margins in `_bias`
@@ -35,6 +35,7 @@ class Steps:
     n: int
     images: int  # of each level
     refine: int
+    from_zero: bool  # so that `estimate` could give the same mean
 
 
 Doubt = tuple[Mask, str]  # where a mean may be wrong, and why
@@ -48,14 +49,20 @@ def judged(
     advice: str = "",
     known: Iterable[Doubt] = (),
 ) -> Moments:
-    """The tally's moments with their flags. Each cause of a flag gets one warning."""
+    """The tally's moments with their flags."""
+    doubts = [*known, *_doubts(name, tally, times, steps, advice)]
+    return replace(tally.values.estimate(), reliable=warn_of_doubts(name, times, doubts))
+
+
+def warn_of_doubts(name: str, times: Floats, doubts: Iterable[Doubt]) -> Mask:
+    """Returns where there is none. Each cause gets one warning."""
     reliable = np.ones(len(times), bool)
-    for doubtful, cause in [*known, *_doubts(name, tally, times, steps, advice)]:
+    for doubtful, cause in doubts:
         if len(new := np.flatnonzero(doubtful & reliable)):
             more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
             warn(f"⟨{name}⟩ is not reliable at t = {times[new[0]]:g}{more}: {cause}")
         reliable &= ~doubtful
-    return replace(tally.values.estimate(), reliable=reliable)
+    return reliable
 
 
 def flags(tally: ObservableTally, times: Floats, steps: Steps | None) -> Mask:
@@ -78,7 +85,7 @@ def _doubts(
     found, varies = values.estimate(), values.m2 > _ROUNDING**2 * values.count * values.mean**2
     counts = {"mean": values.m2**3 / values.m3**2, "variance": values.m2**2 / values.m4}
     for moment, count in counts.items():
-        if (few := varies & (count < _FEWEST[moment])).any():
+        if (few := varies & (count < FEWEST_CARRIERS[moment])).any():
             share = f"about {count[few][0]:.0f} of {values.count} samples"
             doubts.append((few, f"the {moment} of {name} rests on {share}; {cure}"))
     # At t = 0 nothing random has happened yet.
@@ -92,7 +99,8 @@ def _doubts(
         if (biased := ~(bias <= _TOLERATED_BIAS)).any():
             worst = np.nan_to_num(bias, nan=1e3, posinf=1e3).max()
             size = f"its step bias may be {worst:.1f} times its error"
-            doubts.append((biased, f"{size}; {_shorter_steps(steps, worst)}"))
+            cure = _shorter_steps(steps, worst) + ", or use fpsolve.estimate" * steps.from_zero
+            doubts.append((biased, f"{size}; {cure}"))
     return doubts
 
 

@@ -112,7 +112,13 @@ class Run(Record):
     def steps(self) -> reliability.Steps | None:
         if not isinstance(self.settings, LangevinSettings):
             return None
-        return reliability.Steps(self.model.n, chamber_of(self.model).images, self.settings.refine)
+        images = chamber_of(self.model).images
+        return reliability.Steps(self.model.n, images, self.settings.refine, self.is_estimable)
+
+    @property
+    def is_estimable(self) -> bool:
+        """Whether it follows the equation from z = 0, as `estimate` does."""
+        return not (isinstance(self.settings, CircuitSettings) or self.settings.initial.any())
 
     def histogram(self, name: str) -> HistogramTally:
         """A kept one, after any warning that it needs."""

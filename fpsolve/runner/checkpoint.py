@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -72,12 +72,21 @@ class Checkpoint:
             warn(f"{error}; its samples are drawn again", RuntimeWarning)
         self._saved = gathered.done
 
+    def restore_state(self, unpack: Callable[[archive.Arrays], None]) -> bool:
+        """Hand over what `save_state` wrote, if there is any."""
+        try:
+            if self._tallies.exists():
+                with self._read(self._tallies) as (_, arrays):
+                    unpack(arrays)
+                return True
+        except ValueError as error:
+            warn(f"{error}; its samples are drawn again", RuntimeWarning)
+        return False
+
     def save(self, gathered: Gathered, *, now: bool) -> None:
         """Write what is new, if `now` or if it is time."""
-        if gathered.done == self._saved or not (now or time.monotonic() > self._due):
-            return
-        began = time.monotonic()
-        try:
+
+        def write() -> None:
             if tallies := gathered.tallies:
                 header = self._mark | {"samples": gathered.done, "names": list(tallies)}
                 archive.write(self._tallies, header, pack_tallies(tallies))
@@ -86,6 +95,20 @@ class Checkpoint:
                     self._part(self._saved), self._mark, gathered.since(self._saved).pack()
                 )
             self._saved = gathered.done
+
+        if gathered.done != self._saved:
+            self._attempt(write, now)
+
+    def save_state(self, pack: Callable[[], archive.Arrays], *, now: bool) -> None:
+        """The same for a run whose whole state is a few arrays."""
+        self._attempt(lambda: archive.write(self._tallies, self._mark, pack()), now)
+
+    def _attempt(self, write: Callable[[], None], now: bool) -> None:
+        if not (now or time.monotonic() > self._due):
+            return
+        began = time.monotonic()
+        try:
+            write()
         except (OSError, ValueError) as error:
             if not self._failed:
                 message = f"checkpoint {str(self.folder)!r} could not be written"

@@ -69,10 +69,8 @@ def run_ensemble(
         start: the starts again, with their twins.
         inspect: sees each chunk's spectra, after the number of samples before them.
     """
-    workers = None if options.workers is None else _checks.integer("workers", options.workers)
-    if options.executor is not None:
-        pools.check_executor(options.executor)
-    chunk_bytes = _check_memory(sampler, model, len(times), samples, workers, options)
+    pool = pools.Pool.of(options.workers, options.executor)
+    chunk_bytes = _check_memory(sampler, model, len(times), samples, pool.workers, options)
     kept = {} if options.keep is None else describe_kept(options.keep, model, times[-1])
     run = Run(model=model, times=times, samples=samples, settings=settings, kept=kept)
     initial = settings.initial if settings.initial.ndim else np.zeros(model.n)
@@ -88,20 +86,18 @@ def run_ensemble(
     if options.executor is None:
         sampler.prepare()
     try:
-        with progress_bar(
-            f"{samples} {settings.method} samples", options.progress, samples, restored
-        ) as bar:
-            if options.executor is None:
-                outputs = pools.on_threads(chunks, workers or cores(), bar)
-            else:
-                outputs = pools.on_executor(chunks, options.executor, workers, chunk_bytes, bar)
-            with closing(outputs):
-                for output, count in outputs:
-                    if isinstance(output, Spectra):
-                        inspect(gathered.done, output)
-                    gathered.add(output, count)
-                    if checkpoint:
-                        checkpoint.save(gathered, now=False)
+        with (
+            progress_bar(
+                f"{samples} {settings.method} samples", options.progress, samples, restored
+            ) as bar,
+            closing(pool.run(chunks, chunk_bytes, bar)) as outputs,
+        ):
+            for output, count in outputs:
+                if isinstance(output, Spectra):
+                    inspect(gathered.done, output)
+                gathered.add(output, count)
+                if checkpoint:
+                    checkpoint.save(gathered, now=False)
     finally:
         if checkpoint:
             checkpoint.save(gathered, now=True)

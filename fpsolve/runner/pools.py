@@ -7,14 +7,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 from fpsolve import _checks
 from fpsolve._machine import cores
 from fpsolve._progress import Advance
 from fpsolve.runner.blas import single_blas_thread
-from fpsolve.runner.chunks import Chunk, Output
 
 IN_FLIGHT = 3  # chunks per worker: enough to ride out a slow one, and few enough to bound memory
 # An executor may have any number of workers, and an adaptive cluster grows with the work that it
@@ -22,14 +22,53 @@ IN_FLIGHT = 3  # chunks per worker: enough to ride out a slow one, and few enoug
 _BACKLOG, _BACKLOG_BYTES = 2048, 2**28
 _POLL = 0.25  # seconds; waiting in slices lets Ctrl-C through on every platform
 
-Outputs = Generator[tuple[Output, int], None, None]  # each with its number of samples
+Outputs = Generator[tuple[Any, Any], None, None]  # each with its chunk's count
 
 
-def on_threads(chunks: Iterable[Chunk], workers: int, advance: Advance) -> Outputs:
-    """`advance` gets the number of samples done. Closing the generator stops every thread."""
+class Chunk(Protocol):
+    @property
+    def count(self) -> float:
+        """Its share of the progress, such as its number of samples."""
+
+    def run(self, advance: Advance = ...) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Local threads, or a Dask client, or a concurrent.futures executor."""
+
+    workers: int | None
+    executor: Any
+
+    @classmethod
+    def of(cls, workers: int | None, executor: Any) -> "Pool":
+        """From the user's arguments."""
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(
+                "executor must be a Dask client or a concurrent.futures executor, "
+                f"got {_checks.brief(executor)}"
+            )
+        return cls(None if workers is None else _checks.integer("workers", workers), executor)
+
+    @property
+    def width(self) -> int:
+        """How many chunks run at once. A Dask cluster may grow while its jobs leave the queue."""
+        if not self.workers and hasattr(self.executor, "nthreads"):
+            return max(1, sum(self.executor.nthreads().values()))
+        # An executor's has no public name.
+        return self.workers or getattr(self.executor, "_max_workers", None) or cores()
+
+    def run(self, chunks: Iterable[Chunk], chunk_bytes: int, advance: Advance) -> Outputs:
+        """`advance` gets the counts that are done. Closing the generator stops all work."""
+        if self.executor is None:
+            return _on_threads(chunks, self.width, advance)
+        return _on_executor(chunks, self, chunk_bytes, advance)
+
+
+def _on_threads(chunks: Iterable[Chunk], workers: int, advance: Advance) -> Outputs:
     stopped = threading.Event()
 
-    def run(chunk: Chunk) -> Output:
+    def run(chunk: Chunk) -> Any:
         def report(fraction: float) -> None:
             if stopped.is_set():
                 raise CancelledError
@@ -49,26 +88,21 @@ def on_threads(chunks: Iterable[Chunk], workers: int, advance: Advance) -> Outpu
             stopped.set()
 
 
-def on_executor(
-    chunks: Iterable[Chunk], executor: Any, workers: int | None, chunk_bytes: int, advance: Advance
+def _on_executor(
+    chunks: Iterable[Chunk], pool: Pool, chunk_bytes: int, advance: Advance
 ) -> Outputs:
-    """`executor` is a Dask client or a concurrent.futures executor."""
-    is_dask = hasattr(executor, "nthreads")
+    executor, is_dask = pool.executor, hasattr(pool.executor, "nthreads")
 
     def submit(chunk: Chunk) -> Any:
         return executor.submit(_run, chunk, **{"pure": False} if is_dask else {})
 
     @lru_cache(1)
-    def threads(second: int) -> int:  # a Dask cluster may grow while its jobs leave the queue
-        if is_dask:
-            return max(1, sum(executor.nthreads().values()))
-        return getattr(executor, "_max_workers", None) or cores()  # there is no public name
+    def width(second: int) -> int:
+        return pool.width
 
-    backlog = 0 if workers else min(_BACKLOG, _BACKLOG_BYTES // chunk_bytes)
+    backlog = 0 if pool.workers else min(_BACKLOG, _BACKLOG_BYTES // chunk_bytes)
     cancel = executor.cancel if is_dask else _cancel
-    outputs = _in_order(
-        chunks, submit, lambda: workers or threads(int(time.monotonic())), backlog, cancel
-    )
+    outputs = _in_order(chunks, submit, lambda: width(int(time.monotonic())), backlog, cancel)
     try:
         with closing(outputs):
             for output, count in outputs:
@@ -85,15 +119,7 @@ def on_executor(
         ) from error
 
 
-def check_executor(executor: Any) -> None:
-    if not callable(getattr(executor, "submit", None)):
-        raise TypeError(
-            "executor must be a Dask client or a concurrent.futures executor, "
-            f"got {_checks.brief(executor)}"
-        )
-
-
-def _run(chunk: Chunk) -> Output:
+def _run(chunk: Chunk) -> Any:
     return chunk.run()
 
 
@@ -113,7 +139,7 @@ def _in_order(
 
     Time that would be spent waiting goes into submitting more, up to `backlog` chunks.
     """
-    waiting, flying = iter(chunks), deque[tuple[Any, int]]()
+    waiting, flying = iter(chunks), deque[tuple[Any, float]]()
 
     def has_room() -> bool:
         if len(flying) < IN_FLIGHT * workers():
