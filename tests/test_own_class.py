@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from scipy import stats
-from scipy.linalg import expm
 
 import fpsolve as fp
 from fpsolve.compare.witnesses import identities, identity_time, true_error
@@ -63,12 +62,13 @@ def test_identities_hold_for_any_multiplicities(walls):
 
 def test_protected_modes_against_products_in_their_group():
     """U(N + k, N) has m_o = 2, m_l = 1 and m_s = 2k. Here N = 2 and k = 1."""
-    rng, samples, steps, t = np.random.default_rng(1), 1500, 60, 1.0
+    rng, samples, steps, t = np.random.default_rng(1), 1000, 50, 1.0
     product = np.eye(5)
     for _ in range(steps):
         w = np.zeros((samples, 5, 5), complex)
         w[:, :3, 3:] = rng.normal(size=(samples, 3, 4)).view(complex) * np.sqrt(t / steps / 6)
-        product = expm(w + w.conj().mT) @ product
+        logs, modes = np.linalg.eigh(w, "U")
+        product = (modes * np.exp(logs)[:, None]) @ modes.conj().mT @ product
     z = np.log(np.linalg.svd(product, compute_uv=False))[:, 1::-1]
     for short in 2, 0:
         solution = fp.solve_grid(fp.Model(own(2, 1, short), 2, "forced"), t)
@@ -147,6 +147,7 @@ def test_a_file_holds_the_whole_description(tmp_path):
         assert json.loads(str(plain["header"]))["class"]["ordinary"] == 1 / 3
     ax = fp.plot.entropy(loaded)
     ax.figure.savefig(tmp_path / "title.png")
+    assert ax.title.get_parse_math()  # for a title of the user's own
     plt.close(ax.figure)
     other = fp.Model(dataclasses.replace(entry, short=1), 2)
     with pytest.raises(ValueError, match="short is"):

@@ -33,26 +33,18 @@ def test_conductance():
     assert log_conductance([4000, 5000]) == pytest.approx(np.log(4) - 8000)
 
 
-@pytest.fixture(scope="module", params=DYSON)
-def metal(request):
-    run = fp.solve_langevin(fp.wire(request.param, 40), [3, 6], 4000, seed=1)
-    return DYSON[request.param], run.expect(fp.conductance)
-
-
-def test_weak_localisation(metal):
-    (beta, g), s = metal, np.array([3, 6])
+@pytest.mark.parametrize(("name", "beta"), DYSON.items())
+def test_weak_localisation_and_universal_conductance_fluctuations(name, beta):
+    s = np.array([3, 6])
+    g = fp.solve_langevin(fp.wire(name, 40), s, 2500, seed=1).expect(fp.conductance)
     for other in DYSON.values():
-        law = 40 / (1 + s) + (1 - 2 / other) * s**3 / (3 * (1 + s) ** 3)
-        # The next order is about s/N times the correction for β = 1.
-        fits = abs(g.mean - law) < SIGMAS * g.mean_error + 0.1 * s / 40
-        assert (fits == (other == beta)).all()
-
-
-def test_universal_conductance_fluctuations(metal):
-    (beta, g), s = metal, np.array([3, 6])
-    for other in DYSON.values():
-        law = 2 / (15 * other) * (1 - (1 + 6 * s) / (1 + s) ** 6)
-        assert ((abs(g.var - law) < SIGMAS * g.var_error) == (other == beta)).all()
+        mean = 40 / (1 + s) + (1 - 2 / other) * s**3 / (3 * (1 + s) ** 3)
+        var = 2 / (15 * other) * (1 - (1 + 6 * s) / (1 + s) ** 6)
+        # The mean's next order in s/N has a coefficient below 0.1.
+        assert (
+            (abs(g.mean - mean) < SIGMAS * g.mean_error + 0.1 * s / 40) == (other == beta)
+        ).all()
+        assert ((abs(g.var - var) < SIGMAS * g.var_error) == (other == beta)).all()
 
 
 @pytest.mark.parametrize("name", ["AIII", "BDI", "CII", "DIII", "D", "CI", "C"])

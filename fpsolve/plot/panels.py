@@ -269,7 +269,7 @@ def label_axes(ax: Axes, model: Model, x: str, y: str, t: float | None = None) -
     ax.set(xlabel=x, ylabel=y)
     title = caption(model) + ("" if t is None else f", {time_label(model)} = {t:g}")
     # A class's name is the user's text. A long title gets two lines.
-    ax.set_title(textwrap.fill(title, _TITLE_WIDTH), parse_math=False)
+    ax.set_title(textwrap.fill(title, _TITLE_WIDTH).replace("$", r"\$"))
     if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
         ax.legend()
 
