@@ -2,6 +2,7 @@ import contextlib
 import csv
 import itertools
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from functools import partial
@@ -216,6 +217,37 @@ def test_what_would_take_too_long_is_refused_with_a_forecast(model, t, options):
         fp.estimate(model, t, seed=1, **options)
 
 
+def test_the_budget_holds_for_a_slow_function_on_an_executor():
+    def slow(z):
+        time.sleep(2e-5 * len(z))
+        return z[..., 0] ** 2
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(ValueError, match="would take about"):
+        fp.estimate(fp.Model("A", 1), 1, 1e-3, 1, f=slow, budget=3, executor=pool)
+
+
+def test_a_checkpoint_serves_another_tolerance(tmp_path):
+    solve = partial(fp.estimate, MODEL, 2, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="budget"):
+        solve(1e-8, seed=1)
+    loose = solve(0.02, executor=Counting(limit=0))
+    tight = solve(loose.relative_error[0] / 1.2)
+    assert_right(tight, TRUTH)
+    assert tight.samples > loose.samples
+
+
+def test_a_rare_part_that_a_default_run_would_see_is_not_missed():
+    model, truth = fp.Model("A", 1, "forced"), 1 + 1000 * stats.norm.sf(3.2)
+    found = fp.estimate(model, 1, 0.05, 0, f=lambda z: z[..., 0] ** 2 + 1000 * (z[..., 0] > 3.2))
+    assert found.reliable and deviations(found, truth) < SIGMAS < deviations(found, 1)
+
+
+def test_a_narrow_mean_below_the_range_of_a_double():
+    model = fp.Model(fp.SymmetryClass("far", 2, short=4000, mirror=True), 1, "forced")
+    found = fp.estimate(model, 760, 0.05, seed=1)
+    assert found.log_mean == pytest.approx(-760, abs=2) and found.relative_error < 0.05
+
+
 def test_a_late_overrun_returns_flagged_means(monkeypatch):
     monkeypatch.setattr(rounds.Rounds, "_has_much_to_lose", True)
     with pytest.warns(fp.AccuracyWarning, match="past the budget"):
@@ -236,7 +268,7 @@ def test_workers_executors_and_interruptions_change_nothing(tmp_path):
     assert limit > 2
     assert_same(resumed, whole)
     assert_same(solve(checkpoint=tmp_path, executor=Counting(limit=0)), whole)
-    for other in {"alpha": 1}, {"seed": whole.seed + 1}, {"atol": 1}:
+    for other in {"alpha": 1}, {"seed": whole.seed + 1}, {"f": lambda z: fp.entropy(z)}:
         with pytest.raises(ValueError, match="made with other settings"):
             solve(checkpoint=tmp_path, **other)
     (tmp_path / "kept.npz").write_bytes(b"PK")
@@ -252,11 +284,11 @@ def test_files_tables_and_plots(tmp_path):
     found.save_table(tmp_path / "e.csv")
     rows = list(csv.DictReader((tmp_path / "e.csv").read_text().splitlines()))
     assert (rows[-1]["observable"], float(rows[-1]["mean"])) == ("ln <S_1>", found.log_mean[-1])
-    ax = fp.plot.entropy(found, alpha=1)
+    ax = fp.plot.entropy(found)
     assert np.array_equal(ax.lines[0].get_ydata(), found.mean)
     plt.close(ax.figure)
-    with pytest.raises(ValueError, match="alpha must be the estimate's"):
-        fp.plot.entropy(found)
+    with pytest.raises(ValueError, match="alpha must be that of the estimate's S_1"):
+        fp.plot.entropy(found, 3)
     saved = fp.load(Path(__file__).parent / "data" / "format3-estimate.npz")
     assert deviations(saved, [TRUTH, 2.516795562e-12]).max() < SIGMAS
 

@@ -33,7 +33,13 @@ def show(file: File, alpha: opt.Alpha = 2, table: opt.Table = None, plot: opt.Pl
 def extend(
     file: File,
     time: Annotated[
-        str | None, Option(metavar="TIMES", help="Later times on the run's clock: a list or range.")
+        str | None,
+        Option(
+            "--time",
+            "--length",
+            metavar="TIMES",
+            help="Later times on the run's clock: a list or range.",
+        ),
     ] = None,
     samples: Annotated[
         float | None, Option(metavar="COUNT", help="The new total number of samples.")

@@ -146,10 +146,7 @@ class Sum:
         )
         for level in set(culprits[doubtful & patient[culprits]]):
             goal[level] = max(goal[level], 4 * counts[level])
-        wanted = [*np.maximum(goal, counts), *FIRST_SAMPLES[-1:] * int(deeper.any())]
-        for level in range(1, len(wanted)):
-            wanted[level] = max(wanted[level], wanted[level - 1] // _THINNING[level > 1])
-        return [8 * int(np.ceil(count / 8)) for count in wanted]
+        return thinned([*np.maximum(goal, counts), *FIRST_SAMPLES[-1:] * int(deeper.any())])
 
     @cached_property
     def _log_units(self) -> Floats:
@@ -169,3 +166,10 @@ class Sum:
     def _of_mean(self, power: int) -> Floats:
         """Σ (what a sample adds to the mean's deviation)^power."""
         return self._sums[power] * (self._weights / self.counts) ** power
+
+
+def thinned(counts: list[float]) -> list[int]:
+    """Whole vectors of paths, and on each level enough of them to see how they scatter."""
+    for level in range(1, len(counts)):
+        counts[level] = max(counts[level], counts[level - 1] // _THINNING[level > 1])
+    return [8 * int(np.ceil(count / 8)) for count in counts]

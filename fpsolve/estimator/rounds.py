@@ -1,9 +1,9 @@
 """Draws samples in rounds, until every series meets the tolerance or the budget forbids it."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -19,10 +19,17 @@ from fpsolve.runner import Checkpoint, Pool
 
 _SCOUTS = 64  # paths that choose the method
 _WIDE = 1.5  # the variance of ln S_α from which a tilt pays
+_LOWEST = -300  # the ln S_α from which only tilted paths, which keep logarithms, hold S_α²
+_WATCHFUL, _WATCHFUL_WORK = 10_000, 5e8  # the first samples of an unknown f, if they are quick
 _FASTEST = 1e-10  # seconds for a unit of work: no core is faster
 _TIMED = 0.2  # seconds of work that show this machine's speed
+_LONG = 30  # seconds of work that a refusal must not throw away
 _BRIEF = 2e7  # work that threads would only slow down
 _OUTPUT_BYTES = 128  # of a draw, for each time
+
+
+class OverBudgetError(ValueError):
+    """The forecast exceeds the budget."""
 
 
 @dataclass(eq=False)
@@ -44,14 +51,16 @@ class Rounds:
         if not (self.checkpoint and self.checkpoint.restore_state(self._unpack)):
             self._scout()
         try:
-            self._refuse_beyond_budget(sum(series.pending_work for series in self.series))
+            work = sum(series.pending_work for series in self.series)
             while True:
+                self._check_before_round(work)
                 self._draw(self.series)
                 if not (work := sum(series.plan(self.tolerance) for series in self.series)):
                     return ""
-                if self._has_much_to_lose and (excess := self._excess(work)):
-                    return excess
-                self._refuse_beyond_budget(work)
+        except OverBudgetError as error:
+            if not self._has_much_to_lose:
+                raise
+            return str(error)
         finally:
             self._save(now=True)
 
@@ -59,17 +68,19 @@ class Rounds:
         """A few plain paths show at which times the observable is spread over decades."""
         known = as_level_sum(self.f)
         route = PlainRoute(self.model, self.times, known.log if known else self.f, 0 * self.times)
-        if excess := self._excess(Series(route, 0, False).pending_work):
-            raise ValueError(excess)
+        self._check_budget(Series(route, 0, False).pending_work)
         self._draw([scouts := Series(route, 0, False, [_SCOUTS])])
         found, rows = scouts.levels[0].tally.estimate(), slice(len(self.times))
         near_means = np.exp(found.mean[rows]) if known else found.mean[rows]
-        self._choose(near_means, (found.var[rows] > _WIDE) & bool(known))
+        rare = (found.var[rows] > _WIDE) | (found.mean[rows] < _LOWEST)
+        self._choose(near_means, rare & bool(known))
 
     def _choose(self, near_means: Floats, rare: np.ndarray) -> None:
         known, self._choice = as_level_sum(self.f), {"near_means": near_means, "rare": 1 * rare}
         plain = PlainRoute(self.model, self.times[~rare], self.f, near_means[~rare])
         self.series = [Series(plain, 1, bool(known))] if len(plain.times) else []
+        if not known:  # nothing else would reveal a rare part of it
+            self.series[0].want_at_least(min(_WATCHFUL, _WATCHFUL_WORK / plain.work(0)))
         for i in np.flatnonzero(rare).tolist():
             assert known
             route = TiltedRoute(self.model, self.times[i : i + 1], known)
@@ -77,56 +88,58 @@ class Rounds:
 
     def _draw(self, some: Sequence[Series]) -> None:
         by_number, self._round = {series.number: series for series in some}, self._round + 1
-        work, seconds = sum(series.pending_work for series in some), 0.0
-        draws: Iterable = chain.from_iterable(series.draws(self.seed) for series in some)
+        work, done, seconds = sum(series.pending_work for series in some), 0.0, 0.0
+        draws = chain.from_iterable(series.draws(self.seed) for series in some)
         is_brief = work < _BRIEF and self.pool.executor is None
         pool = Pool(1, None) if is_brief else self.pool
         with (
             progress_bar(f"Estimate, round {self._round}", self.progress, work) as bar,
             closing(pool.run(draws, _OUTPUT_BYTES * len(self.times), bar)) as outputs,
         ):
-            for drawn, _ in outputs:
+            for drawn, count in outputs:
                 by_number[drawn.number].add(drawn.level, drawn.found)
-                seconds += drawn.seconds
+                seconds, done = seconds + drawn.seconds, done + count
                 self._save(now=False)
-        # A short round is mostly Python, and an executor's workers may have had to compile.
-        if seconds > _TIMED and (self.pool.executor is None or self._round > 3):
-            self._pace = seconds / work
+                if seconds > _TIMED:  # less would be mostly Python
+                    self._pace = seconds / done
+                    if done < 0.9 * work:
+                        self._check_budget(work - done)
 
     @property
     def _has_much_to_lose(self) -> bool:
-        drawn = any(series.levels for series in self.series)
-        return drawn and time.monotonic() - self._began > max(30, self.budget / 10)
+        has_means = all(series.has_means for series in self.series)
+        return has_means and time.monotonic() - self._began > max(_LONG, self.budget / 10)
 
-    def _excess(self, work: float) -> str:
-        seconds = time.monotonic() - self._began + work * self._pace / self.pool.width
-        if seconds <= self.budget:
-            return ""
-        return (
-            f"this estimate would take {'about' if self._pace > _FASTEST else 'over'} "
-            f"{_duration(seconds)} on {self.pool.width} worker(s), past the budget of "
-            f"{self.budget:g} s: raise rtol, atol (which a mean near 0 needs) or budget"
-        )
-
-    def _refuse_beyond_budget(self, work: float) -> None:
-        """While the pace is unknown, a quick next round is allowed, to learn it."""
+    def _check_before_round(self, work: float) -> None:
+        """While the pace is unknown, a quick round is allowed, to learn it."""
         pending = sum(series.pending_work for series in self.series)
-        learning = self._pace == _FASTEST and 0 < pending * _FASTEST < _TIMED
-        if not learning and (excess := self._excess(work)):
-            raise ValueError(excess)
+        if work and (self._pace != _FASTEST or pending * _FASTEST > _TIMED):
+            self._check_budget(work)
+
+    def _check_budget(self, work: float) -> None:
+        seconds = time.monotonic() - self._began + work * self._pace / self.pool.width
+        if seconds > self.budget:
+            raise OverBudgetError(
+                f"this estimate would take {'about' if self._pace > _FASTEST else 'over'} "
+                f"{_duration(seconds)} on {self.pool.width} worker(s), past the budget of "
+                f"{self.budget:g} s: raise rtol, atol (which a mean near 0 needs) or budget"
+            )
 
     def _save(self, *, now: bool) -> None:
         if self.checkpoint and self.series:
             self.checkpoint.save_state(self._pack, now=now)
 
     def _pack(self) -> archive.Arrays:
-        return self._choice | {k: v for series in self.series for k, v in series.pack().items()}
+        arrays = {k: v for series in self.series for k, v in series.pack().items()}
+        return self._choice | arrays | {"tolerance": np.array(astuple(self.tolerance), float)}
 
     def _unpack(self, arrays: archive.Arrays) -> None:
         near_means = archive.shaped(arrays, "near_means", len(self.times))
         self._choose(near_means, archive.shaped(arrays, "rare", len(self.times), kind="i") > 0)
         for series in self.series:
             series.unpack(arrays)
+            if series.has_means and Tolerance(*arrays["tolerance"]) != self.tolerance:
+                series.wanted = [count for count in series.counts if count]
 
 
 def _duration(seconds: float) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from fpsolve import _checks
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Mask
-from fpsolve.estimator.multilevel import FIRST_SAMPLES, Level, Sum
+from fpsolve.estimator.multilevel import FIRST_SAMPLES, Level, Sum, thinned
 from fpsolve.estimator.routes import Route, TiltedRoute
-from fpsolve.langevin import WORDS_PER_PATH
+from fpsolve.langevin import WORDS_PER_PATH, compiled_kernel
 from fpsolve.results import MomentTally, archive
 from fpsolve.runner import single_blas_thread
 
@@ -49,6 +49,7 @@ class Draw:
 
     @_checks.ignoring_underflow
     def run(self, advance: Advance = lambda fraction: None) -> "Drawn":
+        compiled_kernel()  # on an executor this may take long, and says nothing of the pace
         began = time.perf_counter()
         bits = np.random.PCG64(
             np.random.SeedSequence(self.seed, spawn_key=(self.number, self.level))
@@ -86,6 +87,14 @@ class Series:
     @property
     def pending_work(self) -> float:
         return float(np.subtract(self.wanted, self.counts, dtype=float) @ self._work)
+
+    @property
+    def has_means(self) -> bool:
+        return {0, 1} <= self.levels.keys()
+
+    def want_at_least(self, samples: float) -> None:
+        """On level 0, before any are drawn."""
+        self.wanted = thinned([max(samples, FIRST_SAMPLES[0]), *FIRST_SAMPLES[1:]])
 
     def draws(self, seed: int) -> Iterator[Draw]:
         """Those that are still wanted. Their cuts depend on no machine and no interruption."""

@@ -66,12 +66,7 @@ def estimate(
     choices, folder = {} if fixed else {"seed": secrets.randbits(63)}, None
     if checkpoint is not None:
         recipe = {key: describe_model(model)[key] for key in ("model", "class")} | fixed
-        recipe |= {
-            "method": "estimate",
-            "salt": 0,
-            "rtol": tolerance.relative,
-            "atol": tolerance.absolute,
-        }
+        recipe |= {"method": "estimate", "salt": 0, "observable": _name(f)}
         recipe["kept"] = describe_kept({"f": f}, model, times[-1])
         choices = (folder := Checkpoint(checkpoint)).begin(recipe, {"times": times}, choices)
     seed = (fixed | choices)["seed"]
@@ -89,6 +84,11 @@ def _observable(alpha: float | None, f: Observable | None) -> Observable:
     return f
 
 
+def _name(f: Observable) -> str:
+    known = observables.as_level_sum(f)
+    return known.name if known else "f"
+
+
 def _tolerance(rtol: float | None, atol: float) -> Tolerance:
     if not 0 <= (atol := _checks.number("atol", atol)) < np.inf:
         raise ValueError(f"atol must be a finite number ≥ 0, got {atol:g}")
@@ -99,8 +99,7 @@ def _tolerance(rtol: float | None, atol: float) -> Tolerance:
 
 
 def _result(rounds: Rounds, times: Floats, at_start: float, obstacle: str) -> Estimate:
-    known = observables.as_level_sum(rounds.f)
-    name = known.name if known else observables.name_of(rounds.f)
+    name = _name(rounds.f)
     # In units of e^log_unit.
     mean, (error, log_unit, var, var_error) = (
         np.full(len(times), at_start),

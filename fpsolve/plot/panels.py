@@ -12,7 +12,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import QuadMesh
 from matplotlib.lines import Line2D
 
-from fpsolve import _checks
+from fpsolve import _checks, observables
 from fpsolve import theory as laws
 from fpsolve._types import Floats, Mask
 from fpsolve.estimator import Estimate
@@ -103,6 +103,7 @@ def entropy(
     slope of the final decay, drawn through the first such point. A red cross marks a mean that is
     not reliable.
     """
+    alpha = _alpha_of(result, alpha)
     found, ax = entropy_of(result, alpha), ax or _new_axes()
     model, t = result.model, result.times
     _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
@@ -134,6 +135,7 @@ def entropy_variance(
     **style: Any,
 ) -> Axes:
     """Var S_α against time in its error band, and with `theory` its universal value."""
+    alpha = _alpha_of(result, alpha)
     found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
     _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     entry = result.model.symmetry_class
@@ -187,11 +189,21 @@ def estimated(found: Estimate, ax: Axes) -> Axes:
     return _label_against_time(ax, found, f"${label}$")
 
 
+def _alpha_of(result: object, alpha: float) -> float:
+    """An estimate has its own, which the default must not contradict."""
+    alpha = observables.check_alpha(alpha)
+    if not isinstance(result, Estimate):
+        return alpha
+    if not result.observable.startswith("S_"):
+        raise ValueError(f"result must hold an entropy, got an estimate of {result.observable}")
+    if alpha != 2 and result.observable != f"S_{alpha:g}":
+        raise ValueError(f"alpha must be that of the estimate's {result.observable}, got {alpha:g}")
+    return float(result.observable[2:])
+
+
 def entropy_of(result: Ensemble | Solution | Estimate, alpha: float) -> Moments:
     _checks.instance("result", result, Ensemble, Solution, Estimate)
     if isinstance(result, Estimate):
-        if result.observable != f"S_{alpha:g}":
-            raise ValueError(f"alpha must be the estimate's, of {result.observable}, got {alpha:g}")
         return result
     if isinstance(result, Ensemble) and (name := f"S_{alpha:g}") in result.kept:
         return result[name]
