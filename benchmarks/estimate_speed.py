@@ -27,9 +27,6 @@ def summary(work, cases):
     """From each case's figure."""
     (model, t), worst = max(cases.items(), key=lambda item: item[1])
     where = f"{model.symmetry}, N = {model.n}, {model.measurement}, γt = {t:g}"
-    print(
-        work, {(m.symmetry, m.n, m.measurement[0], t): round(x, 2) for (m, t), x in cases.items()}
-    )
     return [work, str(len(cases)), f"{np.median([*cases.values()]):.2g}", f"{worst:.2g} ({where})"]
 
 

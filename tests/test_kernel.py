@@ -151,7 +151,7 @@ def test_the_cache_is_reused_and_is_optional(tmp_path):
     )
 
     def start(folder, *arguments):
-        environment = os.environ | {"FPSOLVE_CACHE_DIR": str(folder), "NUMBA_OPT": "0"}
+        environment = os.environ | {"FPSOLVE_CACHE_DIR": str(folder)}
         command = [sys.executable, "-c", script, *arguments]
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 

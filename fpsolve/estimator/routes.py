@@ -12,7 +12,7 @@ from fpsolve import _checks
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Observable
 from fpsolve.estimator.tilt import Tilt
-from fpsolve.langevin import Leg, Paths, plan_steps, step_work, steps_per_call
+from fpsolve.langevin import Leg, Paths, compiled_kernel, plan_steps, step_work, steps_per_call
 from fpsolve.model import Model, chamber_of, dynamics_of
 from fpsolve.observables import LevelSum
 from fpsolve.results import LangevinSettings
@@ -61,6 +61,10 @@ class Route(ABC):
     @abstractmethod
     def _values(self, paths: Paths, stops: Iterator[None]) -> Values:
         """Each of the stops carries the paths through one more leg."""
+
+    def prepare(self) -> None:
+        """Compile what a sample needs."""
+        compiled_kernel()
 
     def work(self, level: int) -> float:
         """For one sample of the level."""
@@ -151,6 +155,10 @@ class TiltedRoute(Route):
     @property
     def centres(self) -> Floats:
         return np.zeros(1)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.tilt.gradient(np.zeros((0, self.model.n)), 0.0, 1.0)
 
     @property
     def _side_work(self) -> int:

@@ -11,7 +11,7 @@ from fpsolve._progress import Advance
 from fpsolve._types import Floats, Mask
 from fpsolve.estimator.multilevel import FIRST_SAMPLES, Level, Sum, thinned
 from fpsolve.estimator.routes import Route, TiltedRoute
-from fpsolve.langevin import WORDS_PER_PATH, compiled_kernel
+from fpsolve.langevin import WORDS_PER_PATH
 from fpsolve.results import MomentTally, archive
 from fpsolve.runner import single_blas_thread
 
@@ -49,7 +49,7 @@ class Draw:
 
     @_checks.ignoring_underflow
     def run(self, advance: Advance = lambda fraction: None) -> "Drawn":
-        compiled_kernel()  # on an executor this may take long, and says nothing of the pace
+        self.route.prepare()  # this may take long, and says nothing of the pace
         began = time.perf_counter()
         bits = np.random.PCG64(
             np.random.SeedSequence(self.seed, spawn_key=(self.number, self.level))

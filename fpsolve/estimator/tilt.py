@@ -9,13 +9,14 @@ Born's paths are forced ones with the weight Π cosh z, so their V has that fact
 make up for any tilt: a poor one costs samples, and leaves no bias. All times here are s = κt.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import erfcx, softmax
 
+from fpsolve._jit import compiled
 from fpsolve._types import Floats
 from fpsolve.dynamics import Dynamics
 
@@ -24,8 +25,8 @@ _ROUNDED = 0.4  # the variance that smooths the cusp of e^(−decay·|z|) into t
 _START = 0.4  # over D_nn; before, the levels are too crowded for one to be steered
 # A tilt is held for this share of the time since the start, or until the end. A level that is held
 # beside a wall needs more watching.
-_HOLD, _HOLD_AT_WALL = 0.2, 0.07
-_WALL_STEP = 0.2  # the most that η²h/D may be while a level lingers beside a wall
+_HOLD, _HOLD_AT_WALL = 0.2, 0.045
+_WALL_STEP = 0.15  # the most that η²h/D may be while a level lingers beside a wall
 _LINGERING = 20  # it has left once v²s/D passes this, for its speed v
 
 
@@ -55,25 +56,10 @@ class Tilt:
 
     def gradient(self, z: Floats, s: float, hold: float) -> Floats:
         """∇ln V at the time s, for spectra of shape (paths, n). It will be held for `hold`."""
-        left, n, feedback = self.end - s, self.dynamics.n, self.dynamics.far_forces[2]
-        ends, variance = z + self._velocities * left, self._diffusion * left + _ROUNDED
-        first = np.clip((ends < 0).sum(-1) - _CANDIDATES // 2, 0, max(n - _CANDIDATES, 0))
-        chosen = np.arange(len(z))[:, None], first[:, None] + np.arange(min(n, _CANDIDATES))
-        x, ends = z[chosen], ends[chosen]
-        log_v, slope = _smoothed_peak(ends, variance, self.decay - feedback)
-        if mirror := self.dynamics.far_forces[1]:
-            # Held back against its drift, a level sees an absorbing wall at −D/η.
-            behind = self._diffusion / mirror
-            clear = np.sqrt((x + behind) ** 2 + self._diffusion * hold / 2)
-            rate = 2 * ((ends + variance * slope).clip(0) + behind) / variance
-            survival = -np.expm1(-rate * clear)
-            log_v, slope = log_v + np.log(survival), slope + rate * (1 / survival - 1)
-        u = np.zeros(z.shape)
-        if feedback:  # each term of V has the mean of cosh for every level but its own
-            u = feedback * np.tanh(z)
-            log_v -= feedback * (np.logaddexp(x, -x) + np.abs(ends - x))
-        u[chosen] += softmax(log_v, -1) * (slope - u[chosen])
-        return u
+        left, diffusion = self.end - s, self._diffusion
+        variance, (_, mirror, feedback) = diffusion * left + _ROUNDED, self.dynamics.far_forces
+        numbers = map(float, (variance, self.decay, diffusion, hold, mirror, feedback))
+        return _gradient(z, self._velocities * left, *numbers)
 
     @property
     def _diffusion(self) -> float:
@@ -96,13 +82,62 @@ class Tilt:
             yield 2 * pair, pair * (1 + self.dynamics.chamber.mirror) + a * feedback / 2, 2 * a
 
 
-def _smoothed_peak(mean: Floats, variance: float, decay: float) -> tuple[Floats, Floats]:
+@compiled
+def _gradient(
+    z: Floats,
+    drifts: Floats,
+    variance: float,
+    decay: float,
+    diffusion: float,
+    hold: float,
+    mirror: float,
+    feedback: float,
+) -> Floats:
+    """`drifts` and `variance` are what the levels gain until the end."""
+    (paths, n), u = z.shape, np.zeros(z.shape)
+    candidates = min(n, _CANDIDATES)
+    terms, slopes = np.empty(candidates), np.empty(candidates)
+    for path in range(paths):
+        negative = 0
+        for i in range(n):
+            negative += z[path, i] + drifts[i] < 0
+            u[path, i] = feedback * math.tanh(z[path, i]) if feedback else 0.0
+        first, top = min(max(negative - _CANDIDATES // 2, 0), n - candidates), -np.inf
+        for k in range(candidates):
+            x, drift = z[path, first + k], drifts[first + k]
+            log_v, slope = _smoothed_peak(x + drift, variance, decay - feedback)
+            if mirror:  # held back against its drift, a level sees an absorbing wall at −D/η
+                behind = diffusion / mirror
+                clear = math.sqrt((x + behind) ** 2 + diffusion * hold / 2)
+                rate = 2 * (max(x + drift + variance * slope, 0) + behind) / variance
+                survival = -math.expm1(-rate * clear)
+                log_v, slope = log_v + math.log(survival), slope + rate * (1 / survival - 1)
+            if feedback:  # each term of V has the mean of cosh for every level but its own
+                log_v -= feedback * (np.logaddexp(x, -x) + abs(drift))
+            terms[k], slopes[k], top = log_v, slope, max(top, log_v)
+        total = 0.0
+        for k in range(candidates):
+            terms[k] = math.exp(terms[k] - top)
+            total += terms[k]
+        for k in range(candidates):
+            u[path, first + k] += terms[k] / total * (slopes[k] - u[path, first + k])
+    return u
+
+
+@compiled
+def _smoothed_peak(mean: float, variance: float, decay: float) -> tuple[float, float]:
     """ln⟨e^(−decay·|y|)⟩ for a Gaussian y, less a constant, and its derivative by the mean."""
-    width = np.sqrt(2 * variance)
-    above, below = (_log_erfcx((decay * variance - side * mean) / width) for side in (1, -1))
-    return np.logaddexp(above, below) - (mean / width) ** 2, decay * np.tanh((below - above) / 2)
+    width = math.sqrt(2 * variance)
+    above = _log_erfcx((decay * variance - mean) / width)
+    below = _log_erfcx((decay * variance + mean) / width)
+    ratio = math.exp(-abs(above - below))
+    slope = math.copysign((1 - ratio) / (1 + ratio), below - above) * decay
+    return max(above, below) + math.log1p(ratio) - (mean / width) ** 2, slope
 
 
-def _log_erfcx(x: Floats) -> Floats:
-    """Below −25, erfc is 2 and e^(x²) would overflow."""
-    return np.log(erfcx(np.maximum(x, -25))) + (np.minimum(x, -25) ** 2 - 625)
+@compiled
+def _log_erfcx(x: float) -> float:
+    """ln(e^(x²) erfc x). From 12 on, its asymptotic series is good to 6e-7."""
+    if x < 12:
+        return x * x + math.log(math.erfc(x))
+    return math.log((1 - (0.5 - 0.75 / (x * x)) / (x * x)) / (x * math.sqrt(math.pi)))

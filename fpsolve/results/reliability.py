@@ -35,7 +35,7 @@ class Steps:
     n: int
     images: int  # of each level
     refine: int
-    from_zero: bool  # so that `estimate` could give the same mean
+    from_zero: bool = False  # so that `estimate` could give the same mean
 
 
 Doubt = tuple[Mask, str]  # where a mean may be wrong, and why
