@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fpsolve._version import __version__
 
 if TYPE_CHECKING:
-    from fpsolve import exact, plot, theory
+    from fpsolve import chain, exact, plot, theory
     from fpsolve.circuit import Lattice, simulate_circuit
     from fpsolve.estimator import Estimate, estimate
     from fpsolve.extending import extend
@@ -43,6 +43,7 @@ __all__ = [
     "StepBias",
     "SymmetryClass",
     "__version__",
+    "chain",
     "conductance",
     "entropy",
     "estimate",
@@ -61,7 +62,7 @@ __all__ = [
 ]
 
 # Imported on first use: SymPy, Numba and Matplotlib take a second that `--help` should not pay.
-_SUBMODULES = ("exact", "plot", "theory")
+_SUBMODULES = ("chain", "exact", "plot", "theory")
 _HOMES = {
     "symbolic": ("SymmetryClass",),
     "model": ("Model", "wire"),

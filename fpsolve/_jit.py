@@ -1,5 +1,6 @@
 """Compiles functions with Numba. A fault in the cache costs a compilation, and nothing else."""
 
+import functools
 import hashlib
 import signal
 import sys
@@ -18,8 +19,6 @@ from fpsolve._files import atomic
 from fpsolve._progress import on_terminal
 
 Function = TypeVar("Function", bound=Callable)
-
-_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 def compiled(function: Function, *, cache: bool = True) -> Function:
@@ -88,8 +87,9 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
-        # Numba sees only a function's own file, but its options and `dot` stand in this one.
-        stamp = self._impl.locator.get_source_stamp(), _OWN_SOURCE
+        # Numba sees only a function's own file, not those of its options and of what it calls.
+        folder = Path(function.__code__.co_filename).parent
+        stamp = self._impl.locator.get_source_stamp(), _sources(folder)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -99,6 +99,14 @@ class _ForgivingCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
             super().save_overload(sig, data)
+
+
+@functools.cache
+def _sources(folder: Path) -> str:
+    """A digest of this file, and of the folder if it is one of fpsolve's."""
+    own = Path(__file__)
+    files = [own, *sorted(folder.glob("*.py") if folder.parent == own.parent else [])]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 class _CheckedFiles(IndexDataCacheFile):

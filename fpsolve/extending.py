@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks, _files
 from fpsolve._types import Floats
 from fpsolve._version import __version__
-from fpsolve.circuit import Unitary, circuit_sampler, whole_steps
+from fpsolve.circuit import Unitary, circuit_sampler, rebuilt, whole_steps
 from fpsolve.exact.internal import matrix_sampler
 from fpsolve.langevin import LangevinSampler, plan_steps
 from fpsolve.model import checked_times
@@ -22,6 +22,7 @@ from fpsolve.results import (
     LangevinSettings,
     Run,
     Spectra,
+    begins_with,
     joined,
     record_of,
     recover_keep,
@@ -50,9 +51,9 @@ def extend(
 
     Args:
         run: from any sampler, `merge`, `load` or `extend`. It stays as it is.
-        times: later times on the run's own clock. They need a run that stored its spectra.
+        times: later times on the run's own clock. A Langevin run must have stored its spectra.
         samples: the new total. They need a run whose samples share one start.
-        keep: a streamed run's functions again, if it was loaded. Entropies need not be given.
+        keep: a streamed run's functions again, if it was loaded. Built-in ones need not be given.
         unitary: a circuit's function again, if it was loaded.
     """
     _checks.instance("run", run, Ensemble)
@@ -71,11 +72,12 @@ def extend(
             raise ValueError(f"unitary is for circuits, got {run.method} samples")
         functions = replace(functions, unitary=unitary)
     if run.kept or keep:
-        given = {**(functions.keep or {}), **(keep or {})}
-        keep = recover_keep(record.kept, given, run.model, run.times[-1])
+        built_in = {name: f for name, kept in record.kept.items() if (f := rebuilt(kept))}
+        given = {**built_in, **(functions.keep or {}), **(keep or {})}
+        keep = recover_keep(record.kept, given, record.describe)
         functions = replace(functions, keep=keep)
     if not run.kept:
-        size = 8 * (len(run.times) + len(later)) * (run.samples + more) * run.model.n
+        size = 8 * (len(run.times) + len(later)) * (run.samples + more) * record.levels
         _checks.fits_in_memory("the extended spectra", 2.5 * size, "ask for fewer samples or times")
     record = replace(record, functions=functions)
 
@@ -108,7 +110,8 @@ def _later_times(run: Run, times: ArrayLike) -> Floats:
             "exact draws form no paths that could go on: draw at the later time, or give their z "
             "to solve_langevin as initial"
         )
-    if len(later) and run.kept:
+    by_time = any(np.ndim(kept.get("edges")) == 2 for kept in run.kept.values())
+    if len(later) and run.kept and (by_time or not isinstance(run.settings, CircuitSettings)):
         raise ValueError(
             "the run was streamed, so it has no spectra to go on from: repeat it with all the "
             "times, or run it without keep= (--stream)"
@@ -139,19 +142,26 @@ def _replayed(run: Run, times: Floats, options: Options) -> Run:
             "which samples: extend its parts, and merge those"
         )
 
-    def check(first: int, spectra: Spectra) -> None:
-        saved = run.spectra.z[:, first : first + spectra.samples]
-        if not np.allclose(spectra.z[:old], saved, rtol=1e-6, atol=1e-6):
+    def insist(same: bool) -> None:
+        if not same:
             raise ValueError(
                 "the circuit's states are lost, as its seed no longer gives its spectra: it needs "
                 f"the same NumPy and fpsolve ({run.version}) as then, and a unitary that draws "
                 "only from the generator that it is given"
             )
 
+    def check(first: int, spectra: Spectra) -> None:
+        z = run.spectra.z[:, first : first + spectra.samples], spectra.z[:old]
+        # A region's levels are only as accurate as their occupations.
+        saved, replayed = np.tanh(z) if run.settings.region else z
+        insist(np.allclose(replayed, saved, rtol=1e-6, atol=1e-6))
+
     arguments = run.model, times, run.samples, run.settings, options
     whole = run_ensemble(sampler, *arguments, batches=run.batches, inspect=check)
-    whole.spectra.z[:old] = run.spectra.z  # to the last bit, on any processor
-    return replace(run, times=times, stored=whole.spectra)
+    insist(all(begins_with(whole.tallies[name], tally) for name, tally in run.tallies.items()))
+    if not run.kept:
+        whole.spectra.z[:old] = run.spectra.z  # to the last bit, on any processor
+    return replace(run, times=times, stored=whole.stored, kept=whole.kept, tallies=whole.tallies)
 
 
 def _enlarged(run: Run, count: int, options: Options) -> Run:

@@ -14,6 +14,13 @@ from scipy.special import exprel
 from fpsolve import _checks
 from fpsolve._types import Floats, Mask
 
+# A correlation matrix of doubles shows no level beyond this one, whose occupation is 1 − 1e-14.
+RESOLVED_LEVEL = 16.0
+RESOLVED_ALPHA = 0.4  # from which such a level adds under 1e-5 to S_α
+UNRESOLVED = (
+    f"rounding hides a region's levels past |z| = {RESOLVED_LEVEL:g}, which count at this α"
+)
+
 
 @_checks.ignoring_underflow
 def entropy(z: ArrayLike, alpha: float = 2) -> Floats:

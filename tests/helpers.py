@@ -84,3 +84,7 @@ def l1_distance(solution, t, density=None):
         p = density(z) if density else true_pdf(model, z, t)
         total += np.abs(solution.pdf(z, t) - p).mean() * len(patch.z) * patch.spacing**model.n
     return max(total, abs(at_time(solution, t).mass[0] - 1))
+
+
+def rotate(states, unitaries):
+    states.columns = states.columns @ states.group.on_modes(unitaries).mT

@@ -4,61 +4,24 @@ import mpmath
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.linalg import expm, logm
+from scipy.linalg import expm
 
 import fpsolve as fp
-from derivations import fock
+from fock_space import FockSpace
 from fpsolve.circuit.groups import group_of
-from fpsolve.circuit.lattice import lattice_unitaries
-from fpsolve.circuit.measurement import Projective, Weak, occupations
-from fpsolve.circuit.states import States
+from fpsolve.circuit.lattice import lattice_generators
+from fpsolve.circuit.matrices import checked_unitary
+from fpsolve.circuit.measurement import Projective, Weak
+from fpsolve.circuit.mixed import MixedStates, _follow_born
+from fpsolve.circuit.unitaries import RandomHopping
 from fpsolve.results import at_time
-from helpers import SIGMAS, deviations, printed_bdi, sum_of_squares, unjudged
+from helpers import SIGMAS, deviations, printed_bdi, rotate, sum_of_squares, unjudged
 
 
-class FockSpace:
-    """The same circuit on 2^N × 2^N matrices."""
-
-    def __init__(self, group, z):
-        self.group, self.c, self.psi = (
-            group,
-            fock.annihilators(group.sites),
-            fock.majoranas(group.sites),
-        )
-        self.sigma = 2 * self.c.mT @ self.c - np.eye(2**group.sites)  # 2n − 1 = iψψ
-        self.rho = fock.gaussian_state(np.tensordot(z, self.sigma, 1))
-
-    def random_step(self, rng):
-        """Evolves by a random Hamiltonian of the class, and returns its single-particle matrix."""
-        group, size = self.group, self.group.size
-        k = rng.normal(size=(size, size))
-        if group.majorana and group.time_reversal:
-            k *= np.add.outer(range(size), range(size)) % 2 == 0
-        if not (group.majorana or group.time_reversal):
-            k = k + 1j * rng.normal(size=(size, size))
-        k = k - k.conj().T
-        left, right, weight = (
-            (self.psi, self.psi, 0.25) if group.majorana else (self.c.mT, self.c, 1)
-        )
-        many_body = expm(weight * fock.quadratic(left, k, right))
-        self.rho = many_body @ self.rho @ many_body.conj().T
-        return expm(k)
-
-    def outcome(self, signs, strength):
-        """Probability and state after. A strength of None is projective."""
-        kraus = np.eye(len(self.rho))
-        for s, sigma in zip(signs, self.sigma, strict=True):
-            if strength is None:
-                kraus = kraus @ (np.eye(len(kraus)) + s * sigma) / (1 + abs(s))
-            else:
-                r = strength if self.group.majorana else strength / 2
-                kraus = kraus @ expm(s * r * sigma) / np.sqrt(2 * np.cosh(2 * r))
-        after = kraus @ self.rho @ kraus
-        return (p := np.trace(after).real), after / (p or 1)
-
-    def entropies(self):
-        p = np.linalg.eigvalsh(self.rho)
-        return -np.log((p**2).sum()), stats.entropy(p.clip(0)), -np.log(p.max())
+def occupations(states, asked, uniforms):
+    signs = 1.0 * asked
+    _follow_born(states.columns, states.scales, signs, asked, uniforms, True)
+    return signs
 
 
 def entropies(states):
@@ -74,18 +37,18 @@ def test_entropies_equal_those_in_fock_space(symmetry, n, strength):
     )
     for _ in range(5):
         z = rng.normal(size=n)
-        states, space = States(group, z[None]), FockSpace(group, z)
+        states, space = MixedStates(group, z[None]), FockSpace(group, z)
         for _ in range(8):
-            states.rotate(space.random_step(rng)[None])
-            _, space.rho = space.outcome(protocol.measure(states, rng)[0], strength)
+            rotate(states, space.random_step(rng)[None])
+            _, space.rho = space.outcome(np.sign(states.measure(protocol, rng))[0], strength)
             np.testing.assert_allclose(entropies(states), space.entropies(), atol=1e-9)
 
 
 def prepared(group, count):
     """An entangled state, in Fock space and `count` times over."""
     z = np.array([-2.0, 0.4, 3.0])
-    states, space = States(group, np.tile(z, (count, 1))), FockSpace(group, z)
-    states.rotate(space.random_step(np.random.default_rng(2))[None])
+    states, space = MixedStates(group, np.tile(z, (count, 1))), FockSpace(group, z)
+    rotate(states, space.random_step(np.random.default_rng(2))[None])
     return states, space
 
 
@@ -97,9 +60,7 @@ def test_projective_probabilities_equal_those_in_fock_space(symmetry):
         p = space.outcome(occupied, None)[0] / space.outcome(given, None)[0]
         for shift in -1e-12, 1e-12:
             uniforms = np.array([[*((1 - np.array(before)) / 2), p + shift, 0, 0][:3]])
-            drawn = occupations(
-                states.columns, states.scales, np.ones((1, 3), bool), uniforms, True
-            )
+            drawn = occupations(states, np.ones((1, 3), bool), uniforms)
             assert drawn[0, : site + 1].tolist() == [*before, -np.sign(shift)]
 
 
@@ -107,9 +68,8 @@ def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
     group, count, p_values = group_of(fp.Model(symmetry, 3)), 40_000, []
     for correlated in True, False:
         states, space = prepared(group, count)
-        signs = Weak(0.8 * (1 + group.majorana), True, correlated).measure(
-            states, np.random.default_rng(1)
-        )
+        protocol = Weak(0.8 * (1 + group.majorana), True, correlated)
+        signs = states.measure(protocol, np.random.default_rng(1))
         odds = [space.outcome(s, 0.8)[0] for s in itertools.product([-1, 1], repeat=3)]
         found = np.bincount((signs > 0) @ [4, 2, 1], minlength=8)
         p_values.append(stats.chisquare(found, count * np.array(odds)).pvalue)
@@ -120,19 +80,19 @@ def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
 @pytest.mark.parametrize("lattice", [False, True])
 def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, lattice):
     group = group_of(fp.Model(symmetry, 3 if symmetry in ("D", "BDI") else 5))
-    states, rng = States(group, np.zeros((1, group.sites))), np.random.default_rng(1)
+    states, rng = MixedStates(group, np.zeros((1, group.sites))), np.random.default_rng(1)
     protocol, largest = Weak(strength * (1 + group.majorana), False, True), 0
     with mpmath.workdps(200):
         product = mpmath.eye(group.size)
         while largest < (100 if group.majorana else 200):
             u = (
-                lattice_unitaries(fp.Lattice(group.sites), group, 1, rng, 1)
+                expm(lattice_generators(fp.Lattice(group.sites), group, 1, rng, 1))
                 if lattice
                 else group.haar(rng, 1)
             )
-            states.rotate(u)
+            rotate(states, u)
             shifts = (
-                group.on_all_modes(protocol.measure(states, rng)[0])
+                group.on_all_modes(np.sign(states.measure(protocol, rng))[0])
                 * strength
                 * (1 + group.majorana)
             )
@@ -149,15 +109,13 @@ def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, la
 def test_projective_levels_stay_accurate_beside_pure_modes():
     """Against the update of the correlation matrix, in enough digits to resolve tanh z."""
     group, rng = group_of(fp.Model("AI", 5)), np.random.default_rng(1)
-    states = States(group, np.zeros((1, 5)))
+    states = MixedStates(group, np.zeros((1, 5)))
     with mpmath.workdps(150):
         c = mpmath.eye(5) / 2
         for _ in range(150):
-            states.rotate(u := group.haar(rng, 1))
+            rotate(states, u := group.haar(rng, 1))
             states.project(
-                signs := occupations(
-                    states.columns, states.scales, np.arange(5)[None] == 0, rng.random((1, 5)), True
-                )
+                signs := occupations(states, np.arange(5)[None] == 0, rng.random((1, 5)))
             )
             exact, triangle = mpmath.qr(mpmath.matrix(u[0].tolist()))  # orthogonal to all digits
             exact *= mpmath.diag([mpmath.sign(triangle[i, i]) for i in range(5)])
@@ -175,10 +133,10 @@ def test_many_modes_turn_pure_at_once(symmetry, rate):
     """Against the update of the correlation matrix, whose eigenvalues are (1 + tanh z)/2."""
     group, rng = group_of(fp.Model(symmetry, 16)), np.random.default_rng(1)
     for _ in range(10):
-        states, c = States(group, np.zeros((1, 16))), np.eye(group.size) / 2
+        states, c = MixedStates(group, np.zeros((1, 16))), np.eye(group.size) / 2
         for _ in range(3):
-            states.rotate(u := group.haar(rng, 1))
-            signs = group.on_all_modes(Projective(rate, True).measure(states, rng)[0])
+            rotate(states, u := group.haar(rng, 1))
+            signs = group.on_all_modes(states.measure(Projective(rate, True), rng)[0])
             u = group.on_modes(u)[0]
             c = u @ c @ u.conj().T
             for site in np.flatnonzero(signs[:16]):
@@ -275,8 +233,14 @@ def test_born_conserves_particle_number_from_a_thermal_start(protocol):
 @pytest.mark.parametrize(("periodic", "bonds"), [(False, 17), (True, 24)])
 def test_lattice_hamiltonians(symmetry, periodic, bonds):
     group, lattice = group_of(fp.Model(symmetry, 12)), fp.Lattice(4, 3, periodic, hopping=2)
-    unitaries = lattice_unitaries(lattice, group, 0.01, np.random.default_rng(1), 30)
-    generators = np.array([logm(group.checked(u)) / 0.01 for u in unitaries])
+    generators = lattice_generators(lattice, group, 0.01, np.random.default_rng(1), 30) / 0.01
+    for dt in 0.01, 3, 400:  # the last by eigenvectors
+        basis = np.tile(np.eye(group.size, dtype=group.dtype), (30, 1, 1))
+        found = RandomHopping(group, lattice, dt).rotated(basis, np.random.default_rng(1))
+        expected = [checked_unitary("u", u, group) for u in expm(dt * generators)]
+        np.testing.assert_allclose(
+            found.mT, group.on_modes(np.array(expected)), atol=1e-14 * (1 + 30 * dt)
+        )
     entries = np.abs(generators[np.abs(generators) > 1e-9]) ** 2
     assert len(entries) == 30 * 2 * bonds * {"A": 1, "AI": 1, "D": 4, "BDI": 2}[symmetry]
     assert (
@@ -288,7 +252,7 @@ def test_lattice_hamiltonians(symmetry, periodic, bonds):
 def test_haar_matrices(symmetry, n):
     group = group_of(fp.Model(symmetry, n))
     draws = group.haar(np.random.default_rng(1), 300)
-    group.checked(draws[0])
+    checked_unitary("u", draws[0], group)
     traces = np.trace(draws, axis1=1, axis2=2)
     squares = np.abs(traces) ** 2
     assert abs(traces.mean()) < SIGMAS * stats.sem(traces)
@@ -340,7 +304,7 @@ def test_the_thermal_start_is_the_papers_state(symmetry):
 
 
 def test_a_forced_outcome_that_is_impossible_leaves_the_others_as_drawn():
-    states = States(group_of(fp.Model("A", 3)), np.array([[np.inf, 0.3, 0.7]]))
+    states = MixedStates(group_of(fp.Model("A", 3)), np.array([[np.inf, 0.3, 0.7]]))
     states.project(np.array([[-1.0, -1.0, 0.0]]))
     np.testing.assert_allclose(states.spectra(), [[-np.inf, 0.7, np.inf]])
 
@@ -348,8 +312,8 @@ def test_a_forced_outcome_that_is_impossible_leaves_the_others_as_drawn():
 @pytest.mark.parametrize(
     ("model", "arguments", "message"),
     [
-        (fp.Model("A", 1025), {"times": 1}, "at most 1024 "),
-        (fp.Model("D", 513), {"times": 1}, "at most 512 "),
+        (fp.Model("A", 4097), {"times": 1}, "at most 4096 "),
+        (fp.Model("D", 4097), {"times": 1}, "at most 4096 "),
         (fp.Model("A", 1, gamma=1e-9), {"times": 2e12}, "too many"),
         (fp.Model("A", 1), {"times": 2e9}, "too many"),
         (fp.Model("A", 1), {"times": 1, "initial": [2e9]}, "within ±1e\\+09"),
@@ -376,7 +340,7 @@ def test_workers_do_not_change_the_result():
         ("A", {"initial": "cold"}, "initial must"),
         ("A", {"initial": [0, np.nan]}, "initial must"),
         ("A", {"unitary": "chain"}, "unitary must be"),
-        ("A", {"unitary": np.eye(2)}, "unitary must be"),
+        ("A", {"unitary": np.eye(3)}, "unitary must be a 2 × 2"),
         ("A", {"unitary": fp.Lattice(3)}, "n = 2 sites"),
         ("A", {"unitary": lambda rng: np.eye(3)}, "2 × 2 matrix"),
         ("A", {"unitary": lambda rng: np.ones((2, 2))}, "a unitary matrix"),

@@ -11,11 +11,19 @@ from scipy.integrate import simpson
 
 import fpsolve as fp
 from fpsolve.circuit.groups import group_of
-from fpsolve.circuit.states import States
+from fpsolve.circuit.mixed import MixedStates
 from fpsolve.cli import main
 from fpsolve.compare.witnesses import identities, identity_time, true_error
 from fpsolve.exact.internal import S, closed_form, forced_density, written_out
-from helpers import SIGMAS, assert_identical, deviations, l1_distance, sum_of_squares, unjudged
+from helpers import (
+    SIGMAS,
+    assert_identical,
+    deviations,
+    l1_distance,
+    rotate,
+    sum_of_squares,
+    unjudged,
+)
 
 # m_o, m_l, and at N = 2 and γt = 1 the means of Σ sech² z and Σz² from plain Euler paths, to 0.2%
 TABLE = {
@@ -130,9 +138,9 @@ def test_products_of_group_elements_converge_to_the_grid(forced_only):
 
 def test_a_circuits_levels_are_the_distinct_singular_values(forced_only):
     group, rng = group_of(forced(forced_only, 3)), np.random.default_rng(1)
-    states, product = States(group, np.zeros((1, 3))), np.eye(group.size)
+    states, product = MixedStates(group, np.zeros((1, 3))), np.eye(group.size)
     for _ in range(30):
-        states.rotate(u := group.haar(rng, 1))
+        rotate(states, u := group.haar(rng, 1))
         states.boost(shifts := 0.4 * rng.choice([-1, 1], (1, 3)))
         product = np.exp(group.on_all_modes(shifts)).T * (u[0] @ product)
     expected = np.sort(np.log(np.linalg.svd(product, compute_uv=False)))

@@ -14,7 +14,7 @@ LAYERS = [
     {"results"},
     {"runner"},
     {"grid", "langevin", "exact", "circuit", "theory"},
-    {"estimator"},
+    {"estimator", "chain"},
     {"compare", "loading", "extending"},
     {"plot"},
     {"cli"},

@@ -10,9 +10,13 @@ import math
 import numpy as np
 
 from fpsolve._jit import compiled, dot
-from fpsolve._types import Floats
+from fpsolve._progress import Advance
+from fpsolve._types import Floats, Ints
 
 PURE = 2.0**40
+
+_NARROW = 11.0  # a range of levels over which a plain SVD is right to 1e-10
+_WORK_PER_CALL = 2**26  # entries that are rotated between checks for Ctrl-C
 
 
 @compiled
@@ -61,40 +65,69 @@ def absorb(columns: np.ndarray, scales: Floats, boosts: Floats, floor: float) ->
     return True
 
 
-@compiled
-def log_singular_values(columns: np.ndarray, scales: Floats) -> Floats:
-    """By one-sided Jacobi rotations, which keep small values accurate next to large ones.
+def log_singular_values(columns: np.ndarray, scales: Floats, advance: Advance) -> Floats:
+    """Of a batch of states, in any order."""
+    logs, left = np.empty(scales.shape), np.ptp(scales, axis=-1) > _NARROW
+    top = scales[~left].max(-1, keepdims=True)
+    scaled = columns[~left] * np.exp(scales[~left] - top)[..., None]
+    gains = np.log(np.linalg.svd(scaled, compute_uv=False).clip(1e-300))
+    logs[~left], left[~left] = top + gains, np.ptp(gains, axis=-1) > _NARROW
+    for i in np.flatnonzero(left).tolist():
+        logs[i] = _by_rotations(columns[i], scales[i], advance)
+    return logs
+
+
+def _by_rotations(columns: np.ndarray, scales: Floats, advance: Advance) -> Floats:
+    """One-sided Jacobi rotations keep small values accurate next to large ones.
 
     Column j has the length e^(scales[j] + gained[j]). The two stay apart, as a large scale would
     round away the last rotations' gains, and columns of nearly one length would never settle.
     """
-    n, x, gained = len(scales), columns.copy(), np.empty(len(scales))
-    gaps = scales.reshape(n, 1) - scales  # stored, or the compiler may add the gains first
-    for j in range(n):
-        gained[j] = _normalise(x[j])
+    n, x, gained = len(scales), columns.copy(), np.zeros(len(scales))
+    gaps = scales[:, None] - scales  # stored, or the compiler may add the gains first
+    rows = max(1, _WORK_PER_CALL // n**2)
     for _ in range(60):
+        _normalise_all(x, gained)
         order, largest = np.argsort(-(scales + gained)), 0.0
-        for first in range(n):
-            for second in range(first + 1, n):
-                i, j = order[first], order[second]
-                gap = gaps[i, j] + gained[i] - gained[j]
-                i, j = (i, j) if gap >= 0 else (j, i)
-                overlap = dot(x[i], x[j])
-                size = abs(overlap)
-                largest = max(largest, size)
-                if size < 1e-13:
-                    continue
-                ratio = math.exp(-2 * min(abs(gap), 100))  # of the squared lengths
-                tangent = 2 / (1 - ratio + math.sqrt((1 - ratio) ** 2 + 4 * ratio * size**2))
-                into_j, into_i = tangent * overlap, tangent * ratio * np.conj(overlap)
-                for k in range(n):
-                    x[i, k], x[j, k] = x[i, k] + into_i * x[j, k], x[j, k] - into_j * x[i, k]
-                log_cosine = -math.log1p(ratio * (tangent * size) ** 2) / 2
-                gained[i] += log_cosine + _normalise(x[i])
-                gained[j] += log_cosine + _normalise(x[j])
+        for first in range(0, n, rows):
+            largest = max(largest, _rotate_pairs(x, gaps, gained, order[first:], rows))
+            advance(0)
         if largest < 1e-11:
             return scales + gained
     raise FloatingPointError("the singular values of a circuit did not converge")
+
+
+@compiled
+def _rotate_pairs(x: np.ndarray, gaps: Floats, gained: Floats, order: Ints, rows: int) -> float:
+    """Make each of the first `rows` orthogonal to those after it. Returns the largest overlap."""
+    largest = 0.0
+    for first in range(min(rows, len(order))):
+        for second in range(first + 1, len(order)):
+            i, j = order[first], order[second]
+            gap = gaps[i, j] + gained[i] - gained[j]
+            i, j = (i, j) if gap >= 0 else (j, i)
+            longer, shorter = x[i], x[j]
+            overlap = dot(longer, shorter)
+            size = abs(overlap)
+            largest = max(largest, size)
+            if size < 1e-13:
+                continue
+            ratio = math.exp(-2 * min(abs(gap), 100))  # of the squared lengths
+            tangent = 2 / (1 - ratio + math.sqrt((1 - ratio) ** 2 + 4 * ratio * size**2))
+            into_j, into_i = tangent * overlap, tangent * ratio * np.conj(overlap)
+            for k in range(len(longer)):
+                a, b = longer[k], shorter[k]
+                longer[k], shorter[k] = a + into_i * b, b - into_j * a
+            log_cosine = -math.log1p(ratio * (tangent * size) ** 2) / 2
+            gained[i] += log_cosine + _normalise(longer)
+            gained[j] += log_cosine + _normalise(shorter)
+    return largest
+
+
+@compiled
+def _normalise_all(x: np.ndarray, gained: Floats) -> None:
+    for j in range(len(x)):
+        gained[j] += _normalise(x[j])
 
 
 @compiled

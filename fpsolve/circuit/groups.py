@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
-from fpsolve._checks import unmasked
 from fpsolve._jit import compiled
 from fpsolve._types import Floats
 from fpsolve.model import Model, class_label
 
-MAX_MODES = 1024  # beyond, one step takes longer than Ctrl-C should wait
+MAX_SITES = 4096  # beyond, one step takes longer than Ctrl-C should wait
 
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # by which a user's matrix may miss what it must be
 _LAPACK_FROM = 40  # below this size its overhead outweighs its speed
 
 
@@ -33,6 +33,10 @@ class Group(ABC):
     @property
     def size(self) -> int:
         return self.sites * len(self.signs)
+
+    @property
+    def dtype(self) -> type:
+        return float if self.real else complex
 
     @abstractmethod
     def haar(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -90,28 +94,11 @@ class FermionGroup(Group):
             hopping, pairing = hopping + 1j * (eo - oe), pairing + 1j * (eo + oe)
         return np.block([[hopping, pairing], [pairing.conj(), hopping.conj()]])
 
-    def checked(self, drawn: object) -> np.ndarray:
-        """A user's matrix, if it belongs to the group."""
-        matrix, size = unmasked("the result of unitary", drawn), self.size
-        if matrix.shape != (size, size) or matrix.dtype.kind not in "iufc":
-            raise ValueError(
-                f"unitary must return a {size} × {size} matrix of numbers, "
-                f"got {matrix.dtype} of shape {matrix.shape}"
-            )
-        matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float)
-        with np.errstate(all="ignore"):
-            defects = {"a unitary matrix": matrix @ matrix.conj().T - np.eye(size)}
-        if real := self.majorana or self.time_reversal:
-            defects["a real matrix in this class"] = matrix.imag
-        if self.majorana and self.time_reversal:
-            mixing = np.append(matrix[::2, 1::2], matrix[1::2, ::2])
-            defects["a matrix that keeps odd and even Majoranas apart in this class"] = mixing
-        for expected, defect in defects.items():
-            if not (miss := np.abs(defect).max()) < _TOLERANCE:
-                raise ValueError(
-                    f"unitary must return {expected}, got one that is off by {miss:.2g}"
-                )
-        return matrix.real if real else matrix.astype(complex)
+    @property
+    def majorana_basis(self) -> sparse.csr_array:
+        """The unitary W for which `on_modes` is W O W†: c_m = (ψ_(2m−1) + iψ_2m)/2."""
+        halves = [sparse.kron(sparse.eye_array(self.sites), [[1, i]]) for i in (1j, -1j)]
+        return sparse.csr_array(sparse.vstack(halves)) / 2**0.5
 
 
 @dataclass(frozen=True)
@@ -130,9 +117,19 @@ def group_of(model: Model) -> Group:
             f"a circuit multiplies elements of a group, and {class_label(model)} has none: "
             "use solve_langevin"
         )
-    if (group := _GROUPS[name](model.n)).size > MAX_MODES:
-        largest = MAX_MODES // len(group.signs)
-        raise ValueError(f"n must be at most {largest} for this circuit, got n = {model.n}")
+    if model.n > MAX_SITES:
+        raise ValueError(f"n must be at most {MAX_SITES} for a circuit, got n = {model.n}")
+    return _GROUPS[name](model.n)
+
+
+def fermions_of(model: Model, what: str) -> FermionGroup:
+    """The group, if `what` is defined for it."""
+    if not isinstance(group := group_of(model), FermionGroup):
+        raise ValueError(
+            f"{what} is defined for the fermions of classes A, AI, D and BDI, not for "
+            f"{class_label(model)}, whose circuit is a product of random elements of "
+            f"{model.symmetry_class.group}"
+        )
     return group
 
 

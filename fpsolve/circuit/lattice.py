@@ -1,13 +1,14 @@
-"""The paper's random hopping Hamiltonians."""
+"""Hopping on a square lattice: random, as in the paper, or uniform."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
+from scipy import sparse
 
 from fpsolve import _checks
 from fpsolve._types import Ints
-from fpsolve.circuit.groups import FermionGroup
+from fpsolve.circuit.groups import FermionGroup, fermions_of
+from fpsolve.model import Model
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,28 @@ class Lattice:
             object.__setattr__(self, name, value)
 
 
+def hopping(
+    model: Model, ly: int = 1, periodic: bool = False, strength: float = 1
+) -> sparse.csr_array:
+    """Uniform nearest-neighbour hopping, as a `hamiltonian` for the model's class.
+
+    The n sites form a chain, or `ly` rows with site x + lx·y at (x, y). H[r + e, r] is `strength`,
+    or i times that in classes AI and BDI. For Majoranas it is the same hopping of their fermions.
+    """
+    _checks.instance("model", model, Model)
+    group, ly = fermions_of(model, "hopping"), _checks.integer("ly", ly)
+    if model.n % ly:
+        raise ValueError(f"ly must divide n = {model.n}, got {ly}")
+    to, start = _bonds(Lattice(model.n // ly, ly, periodic))
+    amplitude = _checks.reals("strength", _checks.number("strength", strength))
+    amplitudes = np.full(len(to), amplitude * (1j if group.time_reversal else 1))
+    h = sparse.csr_array((amplitudes, (to, start)), (model.n, model.n))
+    h = h + h.conj().T
+    if group.majorana:
+        h = sparse.kron(h.imag, np.eye(2)) + sparse.kron(h.real, [[0, 1], [-1, 0]])
+    return sparse.csr_array(h)
+
+
 def _bonds(lattice: Lattice) -> Ints:
     """The sites r + e and r, of shape (2, bonds). A ring of two sites has two bonds."""
     sites, bonds = np.arange(lattice.lx * lattice.ly).reshape(lattice.ly, lattice.lx), []
@@ -44,10 +67,10 @@ def _bonds(lattice: Lattice) -> Ints:
     return np.concatenate(bonds, axis=1)
 
 
-def lattice_unitaries(
+def lattice_generators(
     lattice: Lattice, group: FermionGroup, dt: float, rng: np.random.Generator, count: int
 ) -> np.ndarray:
-    """exp((K − K†) dt), where K = −iJ for complex fermions has the same distribution as J."""
+    """(K − K†) dt, where K = −iJ for complex fermions has the same distribution as J."""
     to, start = _bonds(lattice)
     if group.majorana:
         flavours = [(0, 0), (1, 1)] + [(0, 1), (1, 0)] * (not group.time_reversal)
@@ -56,10 +79,6 @@ def lattice_unitaries(
     if not (group.majorana or group.time_reversal):
         amplitudes = amplitudes + 1j * rng.standard_normal((count, len(to)))
     k = np.zeros((count, group.size, group.size), amplitudes.dtype)
-    k[:, to, start] = lattice.hopping * dt * amplitudes
-    if group.size > 12:
-        return expm(k - k.conj().mT)
-    # expm loops in Python, which for small matrices costs more than it saves.
-    energies, modes = np.linalg.eigh(1j * (k - k.conj().mT))
-    unitaries = modes * np.exp(-1j * energies)[:, None, :] @ modes.conj().mT
-    return unitaries if np.iscomplexobj(k) else unitaries.real
+    k[:, to, start] = steps = lattice.hopping * dt * amplitudes
+    k[:, start, to] -= steps.conj()
+    return k

@@ -1,108 +1,104 @@
-"""One round of measurement, with Born's rule for a state whose single-particle matrix is M M†."""
+"""The protocols: the random numbers of a round of measurement, and Born's rule for its outcomes."""
 
-import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Mask
-from fpsolve.circuit.states import States
+from fpsolve.circuit.lapack import divide_by_root, outer_sum
+
+
+class Rounds(NamedTuple):
+    """Of shape (steps, states, sites). They do not depend on how the steps are grouped."""
+
+    shifts: Floats  # of the sites' levels, with the signs of fair coins; ±1 or 0 if projective
+    asked: Mask  # where the site's occupation gives the sign instead
+    uniforms: Floats  # from which to draw it
 
 
 @dataclass(frozen=True)
-class Weak:
-    """Every site, with the Kraus operators exp(±r (n − ½)), or exp(±r iψψ) for Majoranas."""
-
-    shift: float  # of a site's level: r = √(γ dt), or 2r for Majoranas
+class Protocol(ABC):
+    strength: float
     born: bool
-    correlated: bool
+    correlated: bool = True  # whether the sites' occupations are drawn jointly
 
-    def measure(self, states: States, rng: np.random.Generator) -> Floats:
-        """Returns the outcomes ±1, of shape (states, sites)."""
-        coins, reveals, uniforms = rng.random((3, len(states.scales), states.group.sites))
-        signs = np.where(coins < 0.5, 1.0, -1.0)
-        if self.born:
-            # P(s | n) = (1 + s (2n − 1) tanh shift)/2: the outcome is the occupation with
-            # probability tanh shift, and else a fair coin. Few occupations need to be drawn.
-            asked = reveals < np.tanh(self.shift)
-            drawn = occupations(states.columns, states.scales, asked, uniforms, self.correlated)
-            signs = np.where(asked, drawn, signs)
-        states.boost(self.shift * signs)
-        return signs
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, steps: int, states: int, sites: int) -> Rounds: ...
+
+    def _rounds(self, size: Floats | float, *numbers: Floats) -> Rounds:
+        """P(sign | n) = (1 + sign (2n − 1) tanh size)/2. So the sign is the occupation's with
+        probability tanh size, and else a fair coin. Few occupations need to be drawn."""
+        coins, reveals, uniforms = numbers
+        asked = reveals < (np.tanh(size) if self.born else 0)
+        return Rounds(np.copysign(size, _BELOW_HALF - coins), asked, uniforms.copy())
 
 
-@dataclass(frozen=True)
-class Projective:
-    """Each site with probability `rate`."""
+_BELOW_HALF = np.nextafter(0.5, 0)
 
-    rate: float
-    born: bool
 
-    def measure(self, states: States, rng: np.random.Generator) -> Floats:
-        """Returns the outcomes drawn: ±1, and 0 where nothing was measured."""
-        reveals, uniforms = rng.random((2, len(states.scales), states.group.sites))
-        asked = reveals < self.rate
-        if self.born:
-            signs = occupations(states.columns, states.scales, asked, uniforms, True)
-        else:
-            signs = asked * np.where(uniforms < 0.5, 1.0, -1.0)
-        states.project(signs)
-        return signs
+class Weak(Protocol):
+    """Every site, with the Kraus operators exp(±r n), for the strength r."""
+
+    def draw(self, rng: np.random.Generator, steps: int, states: int, sites: int) -> Rounds:
+        return self._rounds(self.strength, *rng.random((steps, 3, states, sites)).swapaxes(0, 1))
+
+
+class Diffusive(Protocol):
+    """The Kraus operator exp(ε n), with ε = r ξ + (2n − 1) r², or ε = r ξ if it is forced.
+
+    The law of |ε| does not depend on n, so this is a weak measurement of random strength.
+    """
+
+    def draw(self, rng: np.random.Generator, steps: int, states: int, sites: int) -> Rounds:
+        *numbers, quantiles = rng.random((steps, 4, states, sites)).swapaxes(0, 1)
+        r, xi = self.strength, ndtri(np.maximum(quantiles, 2.0**-54))
+        return self._rounds(np.abs(r * xi + r * r * self.born), *numbers)
+
+
+class Projective(Protocol):
+    """Each site, with the strength as its probability."""
+
+    def draw(self, rng: np.random.Generator, steps: int, states: int, sites: int) -> Rounds:
+        reveals, uniforms = rng.random((steps, 2, states, sites)).swapaxes(0, 1)
+        measured = reveals < self.strength
+        signs = np.copysign(measured, _BELOW_HALF - uniforms, dtype=float)
+        return Rounds(signs, measured & self.born, uniforms.copy())
 
 
 @compiled
-def occupations(
-    columns: np.ndarray, scales: Floats, asked: Mask, uniforms: Floats, correlated: bool
-) -> Floats:
-    """Draw n = 0 or 1 on the asked sites of each state, as ±1; the other sites get 0.
+def follow_occupations(
+    y: np.ndarray, root: np.ndarray, shifts: Floats, asked: Mask, uniforms: Floats, correlated: bool
+) -> None:
+    """Give the asked shifts the signs of occupations drawn from C = Y (L L†)⁻¹ Y†.
 
-    A site is occupied if its uniform number is below its probability, given the sites before it.
-    Unless `correlated`, those are ignored. With Majoranas, mode sites + m is the hole of mode m.
+    An empty `root` stands for L = 1. A site is occupied if its uniform number is below its
+    probability, given the sites before it. Unless `correlated`, those are ignored. With Majoranas,
+    mode sites + m is the hole of mode m.
     """
-    (count, sites), size = asked.shape, columns.shape[1]
-    signs = np.zeros((count, sites))
-    for state in range(count):
-        chosen = np.flatnonzero(asked[state])
-        if not len(chosen):
-            continue
-        modes = chosen if size == sites else np.concatenate((chosen, chosen + sites))
-        c = correlations(columns[state], scales[state], modes)
-        for i, site in enumerate(chosen):
-            occupied = uniforms[state, site] < c[i, i].real
-            signs[state, site] = 1 if occupied else -1
-            for m in range(i, len(modes) if correlated else 0, len(chosen)):
-                # Wick's theorem: conditioning on a mode is a Schur complement.
-                pivot = c[m, m].real - (0.0 if occupied == (m == i) else 1.0)
-                for j in range(i + 1, len(modes)):
-                    if j != m and pivot != 0:
-                        factor = c[j, m] * (1 / pivot)
-                        for k in range(i + 1, len(modes)):
-                            c[j, k] -= factor * c[m, k]
-    return signs
-
-
-@compiled
-def correlations(columns: np.ndarray, scales: Floats, modes: np.ndarray) -> np.ndarray:
-    """C = M M†/(1 + M M†) between these modes, as Y (Y†Y + E²)⁻¹ Y†.
-
-    Here Y = X·min(e^d, 1) and E = min(e^−d, 1), so the inverse is well conditioned at any scales.
-    """
-    n = len(scales)
-    y = np.empty_like(columns)
-    for j in range(n):
-        weight = math.exp(min(scales[j], 0.0)) if scales[j] > -40 else 0.0
-        for k in range(n):
-            y[j, k] = columns[j, k] * weight
-    gram = y @ np.conj(y).T  # the transpose of Y†Y
-    for j in range(n):
-        gram[j, j] += math.exp(-2 * max(scales[j], 0.0)) if scales[j] < 40 else 0.0
-    root = np.linalg.cholesky(gram)
-    w = np.empty((len(modes), n), columns.dtype)
-    for row, mode in enumerate(modes):  # forward substitution
-        for j in range(n):
-            total = y[j, mode]
+    sites, chosen = len(asked), np.flatnonzero(asked)
+    copies = y.shape[1] // sites
+    w = np.empty((len(y), copies * len(chosen)), y.dtype)
+    for j in range(len(y)):
+        for i in range(w.shape[1]):
+            w[j, i] = y[j, chosen[i // copies] + i % copies * sites]
+    if len(root):
+        divide_by_root(w, root)
+    c = outer_sum(w)
+    inverse_pivots, scaled = np.zeros(len(c)), np.empty(len(c), y.dtype)
+    # Wick's theorem: conditioning on a mode is a Schur complement, here one row at a time.
+    for i in range(len(c)):
+        site, is_hole, p = chosen[i // copies], i % copies > 0, c[i, i].real
+        for j in range(i if correlated else 0):
+            entry = c[i, j]
             for k in range(j):
-                total -= root[j, k] * w[row, k]
-            w[row, j] = total * (1 / root[j, j].real)
-    return w @ np.conj(w).T
+                entry -= np.conj(c[j, k]) * scaled[k]
+            c[i, j], scaled[j] = entry, entry * inverse_pivots[j]
+            p -= (entry.real**2 + entry.imag**2) * inverse_pivots[j]
+        if not is_hole:
+            shifts[site] = abs(shifts[site]) if uniforms[site] < p else -abs(shifts[site])
+        pivot = p - ((shifts[site] < 0) != is_hole)
+        inverse_pivots[i] = 1 / pivot if pivot else 0.0

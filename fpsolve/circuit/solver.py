@@ -1,23 +1,31 @@
 """The circuit simulator's entry point."""
 
-from dataclasses import asdict, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from fpsolve import _checks
+from fpsolve import _checks, observables
 from fpsolve._files import PathLike
-from fpsolve._types import Floats, Ints
-from fpsolve.circuit.groups import FermionGroup, Group, group_of
+from fpsolve._types import Floats
+from fpsolve.circuit.assembly import circuit_sampler, described_unitary, packed, whole_steps
+from fpsolve.circuit.groups import fermions_of, group_of
 from fpsolve.circuit.lattice import Lattice
-from fpsolve.circuit.measurement import Projective, Weak
-from fpsolve.circuit.sampler import CircuitSampler, Unitary
-from fpsolve.model import Model, checked_times, class_label
-from fpsolve.results import CircuitSettings, Ensemble, Keep, archive, warn
-from fpsolve.runner import Options, initial_spectra, run_ensemble
+from fpsolve.circuit.matrices import checked_generator
+from fpsolve.circuit.observables import Sites
+from fpsolve.circuit.snapshot import checked_sites
+from fpsolve.circuit.starts import State, described_start, refuse_state_as_levels
+from fpsolve.model import Model, checked_times
+from fpsolve.results import CircuitSettings, Ensemble, Keep, warn
+from fpsolve.runner import Options, run_ensemble
 
-_LARGEST_LEVEL = 1e9  # far below what stands for infinity
+Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+Unitary: TypeAlias = str | Lattice | Matrix | Callable[[np.random.Generator], ArrayLike]
+
+_PROTOCOLS = "weak", "diffusive", "projective"
 _STRONG_STEP = 0.25  # a squared shift of the levels beyond which the equation is no guide
 
 
@@ -31,98 +39,89 @@ def simulate_circuit(
     dt: float | None = None,
     protocol: str = "weak",
     unitary: Unitary = "haar",
+    hamiltonian: Matrix | None = None,
     rate: float | None = None,
     independent_sites: bool = False,
-    initial: ArrayLike | str | None = None,
+    initial: ArrayLike | State | str | None = None,
+    region: Sites | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     keep: Keep | None = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> Ensemble:
-    """Simulate free fermions under alternating random unitaries and measurements.
+    """Simulate free fermions under alternating unitaries and measurements.
 
     A step of length dt is one unitary, then one round of measurement. The result is an ensemble
     like that of `solve_langevin`, to which weak Haar circuits converge as γ·dt → 0. Pure modes
     have z = ±inf. The arguments not listed here are as in `solve_langevin`.
 
-    All ten classes have Haar circuits. Other unitaries are for classes A, AI, D and BDI.
+    All ten classes have Haar circuits. Other unitaries, pure starts and regions are for classes A,
+    AI, D and BDI.
 
     Args:
-        model: gives the class, the number of sites n, the kind of measurement and γ.
+        model: gives the class, the number of sites n ≤ 4096, the kind of measurement and γ.
         times: multiples of dt, to six digits.
         dt: the length of a step. The default is 1, with a warning if γ·dt is then far from 0.
-        protocol: "weak" measures every site at strength γ·dt. "projective" ignores γ.
-        unitary: "haar"; a `Lattice`; or a function from a NumPy generator to a single-particle
-            matrix. That is n × n for complex fermions, and real in AI. For Majoranas it is real and
-            2n × 2n, with site m on rows 2m and 2m + 1, and in BDI mixes no even with odd rows.
+        protocol: "weak" measures every site at strength γ·dt, with two outcomes, and "diffusive"
+            with Gaussian ones. "projective" ignores γ.
+        unitary: "haar"; a `Lattice`; a fixed single-particle matrix; or a function from a NumPy
+            generator to such a matrix. That is n × n for complex fermions, and real in AI. For
+            Majoranas it is real and 2n × 2n, with site m on rows 2m and 2m + 1, and in BDI mixes
+            no even with odd rows.
+        hamiltonian: instead, a Hermitian H, dense or sparse, for the unitary exp(−iH dt). For
+            Majoranas also the real antisymmetric A = −iH of (i/4) Σ A_jk ψ_j ψ_k.
         rate: for "projective", the probability that a site is measured in a step.
-        independent_sites: for "weak" Born measurement, draw each outcome from its own marginal, as
-            the paper does. That is Born's rule only as γ·dt → 0.
-        initial: "thermal" for the paper's finite-temperature state, or the level of each site, of
-            shape (n,) or (samples, n). The default is the maximally mixed state, z = 0.
+        independent_sites: for Born measurement, draw each outcome from its own marginal, as the
+            paper does. That is Born's rule only as γ·dt → 0.
+        initial: "neel"; occupations such as "1100", or as booleans; a `chain.State`; "thermal" for
+            the paper's finite-temperature state; or the level of each site, of shape (n,) or
+            (samples, n). The default is the maximally mixed state, z = 0.
             To continue a run, use `extend`: its z does not say where its modes are.
+        region: some sites. z is then their entanglement spectrum, with ±inf for |z| > 16.
+        keep: may also hold the observables of the whole state in `fpsolve.chain`.
     """
     _checks.instance("model", model, Model)
-    group, samples = group_of(model), _checks.integer("samples", samples)
+    size, samples = group_of(model).size, _checks.integer("samples", samples)
+    _checks.fits_in_memory(f"a circuit of {size} modes", 6 * 16 * size**2, "use fewer sites")
     step = 1.0 if dt is None else _checks.positive("dt", dt)
-    times, steps = whole_steps(model, checked_times(model, times), step)
-    measurement = _protocol(model, step, protocol, rate, independent_sites)
-    sampler = CircuitSampler(group, unitary, measurement, step, steps)
+    times = whole_steps(model, checked_times(model, times), step)[0]
+    if not isinstance(protocol, str) or (protocol := protocol.lower()) not in _PROTOCOLS:
+        raise ValueError(f"protocol must be one of {_PROTOCOLS}, got {_checks.brief(protocol)}")
+    described, matrix = described_unitary(model, unitary)
+    generator = None
+    if hamiltonian is not None:
+        if described["kind"] != "haar":
+            raise ValueError("hamiltonian gives the unitary exp(−iH dt), so leave unitary out")
+        generator = checked_generator(hamiltonian, fermions_of(model, "hamiltonian"))
+        described, matrix = {"kind": "hamiltonian"}, generator
+    if region is not None:
+        region = checked_sites("region", region, fermions_of(model, "region").sites)
+    fixed = {} if matrix is None else packed(matrix)
+    levels, start = described_start(model, initial, samples, generator)
+    if fixed or region or protocol == "diffusive":
+        refuse_state_as_levels(initial)
     settings = CircuitSettings(
         dt=step,
-        protocol=protocol.lower(),
-        rate=None if rate is None else float(rate),
+        protocol=protocol,
+        rate=None if rate is None else _checks.number("rate", rate),
         independent_sites=bool(independent_sites),
-        unitary=_describe(model, sampler),
-        initial=initial_levels(model, initial, samples),
+        unitary=described,
+        initial=levels,
+        region=region,
+        matrices=fixed | start,
     )
-    options = Options(seed, workers, progress, keep, checkpoint, executor)
-    if dt is None and isinstance(measurement, Weak):
+    function = unitary if described["kind"] == "function" else None
+    sampler = circuit_sampler(model, settings, times, function)
+    if dt is None and protocol != "projective":
         _warn_of_strong_steps(model)
-    if not isinstance(unitary, str):
-        _warn_of_spectra_as_states(settings.initial)
+    if described["kind"] != "haar":
+        _warn_of_spectra_as_states(levels)
+    if region and isinstance(keep, dict):
+        _warn_of_unresolved_entropies(keep)
+    options = Options(seed, workers, progress, keep, checkpoint, executor)
     run = run_ensemble(sampler, model, times, samples, settings, options)
-    functions = replace(run.functions, unitary=unitary if callable(unitary) else None)
-    return Ensemble(replace(run, functions=functions))
-
-
-def circuit_sampler(
-    model: Model, settings: CircuitSettings, times: Floats, function: Unitary | None
-) -> CircuitSampler:
-    """The sampler of an earlier run, for these times. A unitary's `function` is checked."""
-    recorded, dt = dict(settings.unitary), settings.dt
-    if (kind := recorded.pop("kind")) == "function" and function is None:
-        raise ValueError(
-            "the run's unitary is a function, and a file holds no functions: pass it again, "
-            "as extend(..., unitary=function)"
-        )
-    if function is None:
-        function = Lattice(**recorded) if kind == "lattice" else kind
-    protocol = _protocol(model, dt, settings.protocol, settings.rate, settings.independent_sites)
-    steps = whole_steps(model, times, dt)[1]
-    sampler = CircuitSampler(group_of(model), function, protocol, dt, steps)
-    if difference := archive.first_difference(settings.unitary, _describe(model, sampler)):
-        raise ValueError(f"unitary must be the run's own, but {difference}")
-    return sampler
-
-
-def whole_steps(model: Model, times: Floats, dt: float) -> tuple[Floats, Ints]:
-    """The times that the steps really reach, and the number of steps to each."""
-    last = float(times[-1]) / dt
-    if last > 1e12 or last * (model.gamma * dt) ** 0.5 > _LARGEST_LEVEL:
-        raise ValueError(f"times and dt ask for {last:.3g} steps, which is too many: raise dt")
-    steps = np.rint(times / dt)
-    miss = np.abs(times / dt - steps)
-    exact = miss <= 1e-9 + 1e-13 * steps
-    # Both t and dt may have been rounded.
-    for t in times[~exact & (miss > np.minimum(2 * _checks.TIME_ROUNDING * steps, 0.05))][:1]:
-        below = np.floor(t / dt)
-        raise ValueError(
-            f"times must be multiples of dt = {dt:g}, got {t:.12g}: the nearest are "
-            f"{below * dt:.12g} and {(below + 1) * dt:.12g}"
-        )
-    return _checks.increasing("times", np.where(exact, times, steps * dt)), steps.astype(np.int64)
+    return Ensemble(replace(run, functions=replace(run.functions, unitary=function)))
 
 
 def _warn_of_strong_steps(model: Model) -> None:
@@ -144,69 +143,7 @@ def _warn_of_spectra_as_states(initial: Floats) -> None:
         )
 
 
-def _protocol(
-    model: Model, dt: float, name: str, rate: float | None, independent: bool
-) -> Weak | Projective:
-    if not isinstance(name, str) or name.lower() not in ("weak", "projective"):
-        raise ValueError(f"protocol must be 'weak' or 'projective', got {_checks.brief(name)}")
-    born = model.measurement == "born"
-    if name.lower() == "weak":
-        if rate is not None:
-            raise ValueError("rate is for protocol='projective'; weak measurement has γ·dt instead")
-        return Weak(np.sqrt(model.symmetry_class.speed * model.gamma * dt), born, not independent)
-    if independent:
-        raise ValueError("independent_sites is for protocol='weak'")
-    if rate is None or not 0 <= _checks.number("rate", rate) <= 1:
-        raise ValueError(
-            f"rate must be a probability per site and step, from 0 to 1, got {_checks.brief(rate)}"
-        )
-    return Projective(float(rate), born)
-
-
-def _describe(model: Model, sampler: CircuitSampler) -> dict[str, Any]:
-    """Checks the unitary. A function cannot be saved, so a few of its values stand for it."""
-    unitary, group = sampler.unitary, sampler.group
-    if isinstance(unitary, Lattice) or callable(unitary):
-        _need_fermions(model, group, "a unitary other than 'haar'")
-    if isinstance(unitary, Lattice):
-        if unitary.lx * unitary.ly != group.sites:
-            raise ValueError(
-                f"unitary must have n = {group.sites} sites, got {unitary.lx} × {unitary.ly}"
-            )
-        return {"kind": "lattice"} | asdict(unitary)
-    if callable(unitary):
-        probe = np.sin(np.arange(1, group.size + 1) ** 2)
-        values = sampler.unitaries(np.random.default_rng(0), 3) @ probe @ np.cos(probe)
-        return {"kind": "function", "fingerprint": [*values.real.tolist(), *values.imag.tolist()]}
-    if not isinstance(unitary, str) or unitary.lower() != "haar":
-        raise ValueError(
-            "unitary must be 'haar', a Lattice, or a function from a generator to a matrix, "
-            f"got {_checks.brief(unitary)}"
-        )
-    return {"kind": "haar"}
-
-
-def initial_levels(model: Model, initial: ArrayLike | str | None, samples: int) -> Floats:
-    """One start of shape (n,), or one per sample."""
-    group = group_of(model)
-    if isinstance(initial, str):
-        if initial.lower() != "thermal":
-            raise ValueError(
-                f"initial must be 'thermal' or a spectrum, got {_checks.brief(initial)}"
-            )
-        majorana = _need_fermions(model, group, "initial='thermal'").majorana
-        return np.full(model.n, -1.0 if majorana else -0.25)  # ρ = Π exp(−iψψ), or Π exp(−n/2)
-    z = initial_spectra(model, initial, samples, finite=False)
-    if (largest := np.abs(z[np.isfinite(z)]).max(initial=0)) > _LARGEST_LEVEL:
-        raise ValueError(f"initial must be ±inf or within ±{_LARGEST_LEVEL:g}, got {largest:g}")
-    return z
-
-
-def _need_fermions(model: Model, group: Group, what: str) -> FermionGroup:
-    if not isinstance(group, FermionGroup):
-        raise ValueError(
-            f"{what} is defined for the fermions of classes A, AI, D and BDI, not for "
-            f"{class_label(model)}, whose circuit is a product of random elements of "
-            f"{model.symmetry_class.group}"
-        )
-    return group
+def _warn_of_unresolved_entropies(keep: Keep) -> None:
+    for name, f in keep.items():
+        if (known := observables.as_level_sum(f)) and known.decay < 2 * observables.RESOLVED_ALPHA:
+            warn(f"keep[{name!r}] comes out too low: {observables.UNRESOLVED}")

@@ -148,7 +148,7 @@ def circuit(
     Example: fpsolve circuit -n 16 --lattice 4x4 --gamma 0.04 --time 0:200:11 --plot s.png
     """
     from fpsolve import _checks
-    from fpsolve.circuit import initial_levels
+    from fpsolve.circuit import described_start
     from fpsolve.cli.report import Report
     from fpsolve.cli.running import circuit_edges, run_options
 
@@ -158,7 +158,7 @@ def circuit(
     named = initial is None or initial.lower() == "thermal"
     start = initial if named else opt.parse_numbers("--initial", initial or "")
     unitary, report = _unitary(lattice, periodic, hopping), Report(alpha, out, table, plot)
-    levels, edges = initial_levels(model, start, 1), None
+    levels, edges = described_start(model, start, 1)[0], None
     if stream:
         # Projective measurement ignores γ, and spreads the levels no faster than this γ does.
         alike = replace(model, gamma=4 * rate / step) if rate and 0 < rate <= 1 else model

@@ -67,7 +67,7 @@ def estimate(
     if checkpoint is not None:
         recipe = {key: describe_model(model)[key] for key in ("model", "class")} | fixed
         recipe |= {"method": "estimate", "salt": 0, "observable": _name(f)}
-        recipe["kept"] = describe_kept({"f": f}, model, times[-1])
+        recipe["kept"] = describe_kept({"f": f}, model, times[-1], model.n)
         choices = (folder := Checkpoint(checkpoint)).begin(recipe, {"times": times}, choices)
     seed = (fixed | choices)["seed"]
     rounds = Rounds(model, times[times > 0], f, tolerance, seed, budget, pool, progress, folder)

@@ -108,7 +108,7 @@ def entropy(
     model, t = result.model, result.times
     _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     entry, projective = model.symmetry_class, result.settings.get("protocol") == "projective"
-    if theory and not projective:
+    if theory and not projective and "region" not in result.settings:
         early = (entry.speed * model.gamma * t >= 1) & (model.kappa * t <= 0.5)
         if early.sum() > 1 and entry.ordinary:
             fine = np.geomspace(*t[early][[0, -1]])
@@ -139,7 +139,7 @@ def entropy_variance(
     found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
     _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     entry = result.model.symmetry_class
-    if theory and entry.ordinary:
+    if theory and entry.ordinary and "region" not in result.settings:
         universal = np.full(2, laws.entropy_variance(result.model, alpha))
         _law(ax, t[[0, -1]], universal, _window(result.model), "--")
     mark_unreliable(ax, t, found.var, found.reliable)

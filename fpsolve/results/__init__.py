@@ -9,9 +9,12 @@ from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Momen
 from fpsolve.results.histograms import Histogram, HistogramByTime, resolving_edges
 from fpsolve.results.kept import (
     Keep,
+    StateObservable,
     Tallies,
     add_tallies,
+    begins_with,
     describe_kept,
+    entries_of,
     pack_tallies,
     recover_keep,
     tally_kept,
@@ -30,7 +33,7 @@ from fpsolve.results.run import (
 )
 from fpsolve.results.spectra import COARSENING, Batch, Spectra
 from fpsolve.results.tables import TABLE_SUFFIXES, write_table
-from fpsolve.results.tallies import MomentTally, evaluate_at_each_time
+from fpsolve.results.tallies import MomentTally, evaluate_at_each_time, tally_over_time
 
 __all__ = [
     "COARSENING",
@@ -55,11 +58,14 @@ __all__ = [
     "Run",
     "Settings",
     "Spectra",
+    "StateObservable",
     "Tallies",
     "add_tallies",
     "archive",
     "at_time",
+    "begins_with",
     "describe_kept",
+    "entries_of",
     "evaluate_at_each_time",
     "joined",
     "merge",
@@ -68,6 +74,7 @@ __all__ = [
     "recover_keep",
     "resolving_edges",
     "tally_kept",
+    "tally_over_time",
     "unpack_tallies",
     "warn",
     "warn_of_doubts",

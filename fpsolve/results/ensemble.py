@@ -1,6 +1,6 @@
 """Sampled spectra, and the questions that they answer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class Ensemble(Result[Run]):
 
     @property
     def z(self) -> Floats:
-        """The spectra, of shape (times, samples, n), each ascending."""
+        """The spectra, of shape (times, samples, n), each ascending. A region has fewer than n."""
         return self._record.spectra.z
 
     @property
@@ -65,9 +65,13 @@ class Ensemble(Result[Run]):
         """The `Moments` of a kept function, or the `Density` of a kept `Histogram`."""
         if name not in self._record.tallies:
             raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
-        if isinstance(tally := self._record.tallies[name], ObservableTally):
+        if not isinstance(tally := self._record.tallies[name], ObservableTally):
+            return self._record.histogram(name).estimate()
+        if (kept := self._record.kept[name])["kind"] != "state":
             return self._judged(name, tally)
-        return self._record.histogram(name).estimate()
+        found = reliability.judged(name, tally, self._record.times_of(name), None)
+        shaped = {k: v.reshape(-1, *kept["shape"]) for k, v in vars(found).items() if k != "x"}
+        return Moments(**shaped, x=np.array(kept["x"]) if "x" in kept else None)
 
     @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:
@@ -80,7 +84,7 @@ class Ensemble(Result[Run]):
         """Mean and variance of the Rényi entropy S_α."""
         logs, on_twins = self._log_entropies(alpha)
         tally = ObservableTally.of_entropy(logs, on_twins, self._record.spectra.paired)
-        return self._judged(f"S_{alpha:g}", tally)
+        return self._judged(f"S_{alpha:g}", tally, self._unresolved(alpha))
 
     @_checks.ignoring_underflow
     def log_entropy(self, alpha: float = 2) -> Moments:
@@ -96,9 +100,8 @@ class Ensemble(Result[Run]):
         times, name = self.times * ~pure, f"ln S_{alpha:g}"
         may_be_pure = (times > 0) & self._record.settings.projects
         cause = "projections can make a state pure, so it is −inf; read it as a typical value"
-        found = reliability.judged(
-            name, tally, times, self._record.steps, known=[(may_be_pure, cause)]
-        )
+        known = [(may_be_pure, cause), *self._unresolved(alpha)]
+        found = reliability.judged(name, tally, times, self._record.steps, known=known)
         spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
         var, mean_error, var_error = spreads
         mean = np.where(pure, -np.inf, found.mean)
@@ -118,7 +121,7 @@ class Ensemble(Result[Run]):
         """
         z = self.z
         if level is not None:
-            z = z[..., [_checks.integer("level", level, -self.model.n, self.model.n - 1)]]
+            z = z[..., [_checks.integer("level", level, -z.shape[-1], z.shape[-1] - 1)]]
         if bins is None or np.ndim(bins) == 0:
             count = None if bins is None else _checks.integer("bins", bins)
             # Circuits find z as a logarithm, so its rounding does not shrink with it.
@@ -140,8 +143,12 @@ class Ensemble(Result[Run]):
                 of order 1/t from the early motion; any time with κt ≫ 1 removes it.
         """
         negative, end = checked_branch(self.model, branch), self.z[-1]
+        settings = self._record.settings
+        if settings.region:
+            raise ValueError("Lyapunov exponents belong to the whole system, but z is a region's")
         if since is None:
-            initial = self._record.settings.initial
+            if not (initial := settings.initial).ndim and settings.matrices:
+                raise ValueError("since must be a saved time, as the run began from a matrix")
             began, start = 0.0, chamber_of(self.model).fold(np.atleast_1d(initial))
         else:
             index = _checks.saved_time(self.times, since, "since")
@@ -159,13 +166,20 @@ class Ensemble(Result[Run]):
             speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
         )
 
-    def _judged(self, name: str, tally: ObservableTally) -> Moments:
+    def _unresolved(self, alpha: float) -> list[reliability.Doubt]:
+        if not self._record.settings.region or alpha >= observables.RESOLVED_ALPHA:
+            return []
+        return [(np.isinf(self.z).any((1, 2)) & (self.times > 0), observables.UNRESOLVED)]
+
+    def _judged(
+        self, name: str, tally: ObservableTally, known: Iterable[reliability.Doubt] = ()
+    ) -> Moments:
         is_entropy = name.startswith("S")
         advice = ", or fpsolve.estimate" * (
             self._record.is_estimable and (is_entropy or name == "g")
         )
         advice += ", or log_entropy for a typical value" * is_entropy
-        return reliability.judged(name, tally, self.times, self._record.steps, advice)
+        return reliability.judged(name, tally, self.times, self._record.steps, advice, known)
 
     def _log_entropies(self, alpha: float) -> Iterator[Floats]:
         """Of the samples, then of the twins."""

@@ -30,6 +30,9 @@ class Moments:
     The errors are standard errors for an ensemble, and estimated numerical errors for a grid.
     Where `reliable` is True, the mean lies within 4.5 of its errors of the truth. Where it is
     False, trust none of the four numbers: an `AccuracyWarning` has named the cause and the cure.
+
+    An observable with several entries has arrays of shape (times, ...). For a profile along a
+    chain, `x` holds the sizes, sites or distances; otherwise it is None.
     """
 
     mean: Floats
@@ -37,6 +40,7 @@ class Moments:
     mean_error: Floats
     var_error: Floats
     reliable: Mask = True  # type: ignore[assignment]
+    x: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reliable", np.full(np.shape(self.mean), self.reliable, bool))

@@ -1,8 +1,10 @@
 """The observables that a streamed run keeps: their description, and their tallies."""
 
-from collections.abc import Iterator, Mapping
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -16,23 +18,35 @@ from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTall
 from fpsolve.results.spectra import Spectra
 from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time
 
-Keep = Mapping[str, Observable | Histogram]
+
+class StateObservable(ABC):
+    """One that needs more of a state than its spectrum, and may have several entries."""
+
+    @abstractmethod
+    def describe(self, model: Model) -> archive.Header:
+        """Checks it against the model. The description has the `shape` of one sample's value."""
+
+
+Keep = Mapping[str, Observable | Histogram | StateObservable]
 Tallies = dict[str, ObservableTally | HistogramTally]
 
 
-def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
+def describe_kept(keep: Keep, model: Model, t: float, levels: int) -> archive.Header:
     """Checks `keep`. A function cannot be saved, so its values on fixed spectra stand for it."""
     if not isinstance(keep, Mapping) or not keep or not all(isinstance(k, str) for k in keep):
         raise TypeError(
             f"keep must map names to functions or Histograms, got {_checks.brief(keep)}"
         )
-    count = 16 * int(np.clip(2**17 // model.n, 4, 512))
-    dynamics = dynamics_of(model)
+    count = 16 * int(np.clip(2**17 // levels, 4, 512))
+    dynamics = dynamics_of(replace(model, n=levels))
     sizes = np.geomspace(1e-3, 1, count)[:, None] * dynamics.reach(model.kappa * t)
-    scattered = np.sin(np.arange(count * model.n) ** 1.5).reshape(count, -1)
+    scattered = np.sin(np.arange(count * levels) ** 1.5).reshape(count, -1)
     probes = dynamics.chamber.fold(sizes * scattered)
     described = {}
     for name, wanted in keep.items():
+        if isinstance(wanted, StateObservable):
+            described[name] = wanted.describe(model)
+            continue
         entry: archive.Header = {"kind": "moments"}
         if isinstance(wanted, Histogram):
             entry = {"kind": "histogram", "edges": wanted.edges.tolist()}
@@ -44,12 +58,19 @@ def describe_kept(keep: Keep, model: Model, t: float) -> archive.Header:
     return described
 
 
-def recover_keep(kept: archive.Header, given: Keep, model: Model, t: float) -> Keep:
+def entries_of(description: archive.Header) -> int:
+    """How many numbers a kept function gives for each sample and time."""
+    return math.prod(description.get("shape", ()))
+
+
+def recover_keep(
+    kept: archive.Header, given: Keep, describe: Callable[[Keep], archive.Header]
+) -> Keep:
     """The observables that `kept` describes: from `given`, or else the built-in ones."""
     keep = {}
     for name, description in kept.items():
         for candidate in [given[name]] if name in given else _guesses(name, description):
-            found = describe_kept({name: candidate}, model, t)[name]
+            found = describe({name: candidate})[name]
             if not (difference := archive.first_difference(description, found)):
                 keep[name] = candidate
                 break
@@ -74,7 +95,7 @@ def _guesses(name: str, description: archive.Header) -> Iterator[Observable | Hi
     known += [observables.conductance, observables.log_conductance]
     if description["kind"] == "histogram":
         yield from (HistogramByTime(description["edges"], f) for f in [None, *known])
-    else:
+    elif description["kind"] == "moments":
         yield from known
 
 
@@ -82,6 +103,7 @@ def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
     tallies: Tallies = {}
     for name, wanted in keep.items():
         label, z = f"keep[{name!r}]", spectra.z
+        assert not isinstance(wanted, StateObservable)
         if not isinstance(wanted, Histogram):
             tallies[name] = ObservableTally.of_function(label, wanted, spectra)
             continue
@@ -93,6 +115,17 @@ def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
 
 def add_tallies(first: Tallies, second: Tallies) -> Tallies:
     return first | {k: first[k] + v if k in first else v for k, v in second.items()}  # type: ignore[operator]
+
+
+def begins_with(longer: Any, tally: ObservableTally | HistogramTally) -> bool:
+    """Whether both could come from the same samples, the first at further times too."""
+    if isinstance(tally, HistogramTally):  # rounding may move a rare value to the next bin
+        return bool(
+            np.abs(longer.total[: len(tally.total)] - tally.total).sum()
+            <= 1e-4 * tally.total.sum() + 2
+        )
+    ours, theirs = tally.values.estimate().mean, longer.values.estimate().mean
+    return np.allclose(theirs[: len(ours)], ours, rtol=1e-6, atol=1e-6)
 
 
 def pack_tallies(tallies: Tallies) -> archive.Arrays:
@@ -127,5 +160,6 @@ def unpack_tallies(kept: Mapping[str, Any], arrays: archive.Arrays, times: int) 
         has_twins = f"kept{i}_shift_count" in arrays
         shifts = read(MomentTally, f"kept{i}_shift", (times,)) if has_twins else None
         calibrated = bool(arrays.get(f"kept{i}_is_entropy"))
-        tallies[name] = ObservableTally(read(MomentTally, f"kept{i}", (times,)), shifts, calibrated)
+        values = read(MomentTally, f"kept{i}", (times * entries_of(description),))
+        tallies[name] = ObservableTally(values, shifts, calibrated)
     return tallies

@@ -67,4 +67,5 @@ def _recipe(run: Ensemble) -> dict[str, Any]:
         "times": run.times,
         "settings": {k: v for k, v in header["settings"].items() if k not in _STEP_RECORDS},
         "initial": "per sample" if settings.has_start_per_sample else settings.initial,
+        "matrices": settings.matrices,
     }

@@ -58,9 +58,9 @@ def warn_of_doubts(name: str, times: Floats, doubts: Iterable[Doubt]) -> Mask:
     """Returns where there is none. Each cause gets one warning."""
     reliable = np.ones(len(times), bool)
     for doubtful, cause in doubts:
-        if len(new := np.flatnonzero(doubtful & reliable)):
+        if len(new := np.unique(times[doubtful & reliable])):
             more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
-            warn(f"⟨{name}⟩ is not reliable at t = {times[new[0]]:g}{more}: {cause}")
+            warn(f"⟨{name}⟩ is not reliable at t = {new[0]:g}{more}: {cause}")
         reliable &= ~doubtful
     return reliable
 

@@ -10,7 +10,15 @@ from fpsolve.model import Model, chamber_of, checked_times
 from fpsolve.results import archive, reliability
 from fpsolve.results.estimates import warn
 from fpsolve.results.histograms import HistogramTally
-from fpsolve.results.kept import Keep, Tallies, pack_tallies, unpack_tallies
+from fpsolve.results.kept import (
+    Keep,
+    StateObservable,
+    Tallies,
+    describe_kept,
+    entries_of,
+    pack_tallies,
+    unpack_tallies,
+)
 from fpsolve.results.result import Record
 from fpsolve.results.spectra import Batch, Spectra
 from fpsolve.results.tallies import ObservableTally
@@ -23,6 +31,9 @@ class Settings:
     method: ClassVar[str]
     # Of shape (n,) or (samples, n). A method that takes no start has the single number 0.
     initial: Floats = field(default_factory=lambda: np.zeros(()))
+    region: list[int] | None = None  # the sites whose spectrum z is, if not all
+    # A circuit's fixed matrix, by its entries; and a start that is no product state.
+    matrices: archive.Arrays = field(default_factory=dict)
 
     @property
     def has_start_per_sample(self) -> bool:
@@ -33,11 +44,17 @@ class Settings:
         """Whether measurements can make a mode pure."""
         return False
 
+    @property
+    def may_have_pure_modes(self) -> bool:
+        has_own_state = self.matrices.keys() & {"orbitals", "correlations"}
+        return bool(self.projects or self.region or has_own_state or np.isinf(self.initial).any())
+
     def header(self) -> archive.Header:
-        return {name: value for name, value in vars(self).items() if name != "initial"}
+        omitted = {"initial", "matrices"} | (set() if self.region else {"region"})
+        return {name: value for name, value in vars(self).items() if name not in omitted}
 
     def arrays(self) -> archive.Arrays:
-        return {"initial": self.initial} if self.initial.ndim else {}
+        return ({"initial": self.initial} if self.initial.ndim else {}) | self.matrices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +89,7 @@ class CircuitSettings(Settings):
 
 
 _SETTINGS = {kind.method: kind for kind in (ExactSettings, LangevinSettings, CircuitSettings)}
+_MATRICES = {"matrix_at", "matrix_values", "orbitals", "correlations"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +127,11 @@ class Run(Record):
         return self.stored
 
     @property
+    def levels(self) -> int:
+        """In each spectrum."""
+        return len(self.settings.region or range(self.model.n))
+
+    @property
     def steps(self) -> reliability.Steps | None:
         if not isinstance(self.settings, LangevinSettings):
             return None
@@ -120,11 +143,23 @@ class Run(Record):
         """Whether it follows the equation from z = 0, as `estimate` does."""
         return not (isinstance(self.settings, CircuitSettings) or self.settings.initial.any())
 
+    def describe(self, keep: Keep) -> archive.Header:
+        """Checks that this run can keep these observables."""
+        described = describe_kept(keep, self.model, self.times[-1], self.levels)
+        for name, wanted in keep.items():
+            if isinstance(wanted, StateObservable) and self.settings.method != "circuit":
+                raise ValueError(f"keep[{name!r}] needs a state's sites, which only a circuit has")
+        return described
+
+    def times_of(self, name: str) -> Floats:
+        """The time of each row of a kept function's tally."""
+        return np.repeat(self.times, entries_of(self.kept[name]))
+
     def histogram(self, name: str) -> HistogramTally:
         """A kept one, after any warning that it needs."""
         tally = self.tallies[name]
         assert isinstance(tally, HistogramTally)
-        may_be_pure = self.settings.projects or np.isinf(self.settings.initial).any()
+        may_be_pure = self.settings.may_have_pure_modes
         if len(empty := self.times[~tally.total.any(-1)]) and not may_be_pure:
             warn(f"at t = {empty[0]:g} every value of {name} lies outside its edges: widen them")
         reliability.warn_of_biased_bins(self.samples, self.steps)
@@ -132,7 +167,7 @@ class Run(Record):
 
     def level_histogram(self) -> HistogramTally | None:
         """A kept one of the levels themselves, which has no function."""
-        names = [name for name, kept in self.kept.items() if "fingerprint" not in kept]
+        names = [name for name, kept in self.kept.items() if kept.keys() == {"kind", "edges"}]
         return self.histogram(names[0]) if names else None
 
     def at(self, time: int) -> Self:
@@ -144,9 +179,9 @@ class Run(Record):
     def summary(self) -> str:
         settings, more = self.settings, f" and {len(self.seeds) - 1} more" * (len(self.seeds) > 1)
         summary = f"{self.samples} {settings.method} samples, seed {self.seeds[0]}{more}"
-        if isinstance(settings, CircuitSettings) and settings.protocol == "weak":
+        if isinstance(settings, CircuitSettings) and settings.protocol != "projective":
             summary += f", steps of γ·dt = {self.model.gamma * settings.dt:g}"
-        return summary
+        return summary + f", a region of {self.levels} site(s)" * bool(settings.region)
 
     def header(self) -> archive.Header:
         return super().header() | {
@@ -161,9 +196,10 @@ class Run(Record):
 
     def arrays(self) -> archive.Arrays:
         arrays = self.settings.arrays()
-        for i, tally in enumerate(self.tallies.values()):  # for readers without fpsolve
+        for i, (name, tally) in enumerate(self.tallies.items()):  # for readers without fpsolve
             if isinstance(tally, ObservableTally):
-                arrays[f"kept{i}_reliable"] = 1 * reliability.flags(tally, self.times, self.steps)
+                flags = reliability.flags(tally, self.times_of(name), self.steps)
+                arrays[f"kept{i}_reliable"] = 1 * flags
         return arrays | (self.stored.pack() if self.stored else pack_tallies(self.tallies))
 
     @classmethod
@@ -171,6 +207,8 @@ class Run(Record):
         times = checked_times(model, arrays["times"])
         samples, kept, seeds = header["samples"], header["kept"], tuple(header["seeds"])
         settings = header["settings"] | {key: arrays[key] for key in arrays.keys() & {"initial"}}
+        settings["matrices"] = {key: arrays[key] for key in sorted(arrays.keys() & _MATRICES)}
+        levels = len(settings.get("region") or range(model.n))
         if header["format"] == 1:  # it lacks the chunks' size, and each merged seed's share
             batches: tuple[Batch, ...] = (Batch(seeds[0], 0, 0, 0, samples),)
         else:
@@ -185,7 +223,7 @@ class Run(Record):
             settings=_SETTINGS[header["method"]](**settings),
             seeds=seeds,
             batches=batches,
-            stored=None if kept else Spectra.unpack(arrays, len(times), samples, model.n),
+            stored=None if kept else Spectra.unpack(arrays, len(times), samples, levels),
             kept=kept,
             tallies=unpack_tallies(kept, arrays, len(times)),
         )

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fpsolve import _checks, _files
 from fpsolve._types import Floats
 from fpsolve.results import archive
@@ -51,11 +53,19 @@ def _rows(times: Floats, observables: Mapping[str, Moments | Density]) -> Iterat
         for i, t in enumerate(times.tolist()):
             row = {"observable": str(name), "t": t}
             if isinstance(found, Moments):
-                numbers = {column: float(getattr(found, column)[i]) for column in COLUMNS[3:-1]}
-                yield row | numbers | {"reliable": bool(found.reliable[i])}
+                yield from (row | entry for entry in _entries(found, i))
                 continue
             for x, mean, error in zip(found.x, found.density[i], found.error[i], strict=True):
                 yield row | {"x": float(x), "mean": float(mean), "mean_error": float(error)}
+
+
+def _entries(found: Moments, time: int) -> Iterator[dict[str, Any]]:
+    """Several entries without places of their own are numbered, row by row."""
+    columns = {column: np.ravel(getattr(found, column)[time]).tolist() for column in COLUMNS[3:]}
+    if np.ndim(found.mean) > 1:
+        x = range(len(columns["mean"])) if found.x is None else found.x.tolist()
+        columns = {"x": list(x)} | columns
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def _as_text(name: str) -> str:

@@ -1,6 +1,7 @@
 """Running sums from which an observable's moments follow. Two tallies add up to one."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -103,6 +104,13 @@ class ObservableTally:
         both = self.shifts and other.shifts and self.shifts + other.shifts
         shifts, calibrated = both or self.shifts or other.shifts, self.calibrated | other.calibrated
         return ObservableTally(self.values + other.values, shifts, calibrated)
+
+
+def tally_over_time(parts: Sequence[MomentTally]) -> ObservableTally:
+    """From each time's tally of an observable's entries. The rows go through those time by time."""
+    names = [field.name for field in fields(MomentTally)[1:]]
+    rows = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    return ObservableTally(MomentTally(parts[0].count, *rows), None, False)
 
 
 def evaluate_at_each_time(name: str, f: Observable, z: Floats, lenient: bool = False) -> Floats:

@@ -39,6 +39,12 @@ class Sampler(ABC):
         Call `advance` often with the further fraction done: it raises if the run was stopped.
         """
 
+    def tallies(
+        self, start: Spectra, rng: np.random.Generator, advance: Advance, keep: Keep
+    ) -> Tallies:
+        """What a streamed run keeps of the same trajectories."""
+        return tally_kept(keep, self.sample(start, rng, advance))
+
     def prepare(self) -> None:  # noqa: B027
         """Compile. The runner calls this in the main thread, where Ctrl-C can interrupt it."""
 
@@ -76,8 +82,9 @@ class Chunk:
             paired = self.sampler.paired(batch.first, self.count)
             start = Spectra(z, paired, z[:, paired])
         with single_blas_thread():
-            spectra = self.sampler.sample(start, rng, advance)
-            return spectra if self.keep is None else tally_kept(self.keep, spectra)
+            if self.keep is None:
+                return self.sampler.sample(start, rng, advance)
+            return self.sampler.tallies(start, rng, advance, self.keep)
 
 
 def cut(

@@ -15,12 +15,13 @@ from fpsolve._machine import cores
 from fpsolve._progress import progress_bar
 from fpsolve._types import Floats
 from fpsolve.model import Model
-from fpsolve.results import Batch, Functions, Keep, Run, Settings, Spectra, describe_kept
+from fpsolve.results import Batch, Functions, Keep, Run, Settings, Spectra, entries_of
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
 from fpsolve.runner.chunks import Gathered, Sampler, cut, salt_of
 
 _WITH_TWINS = 1.125  # the memory of spectra, their twins and a copy of those
+_TALLY_BYTES = 128  # of one entry at one time, while it is added up
 
 
 @dataclass(frozen=True)
@@ -70,15 +71,16 @@ def run_ensemble(
         inspect: sees each chunk's spectra, after the number of samples before them.
     """
     pool = pools.Pool.of(options.workers, options.executor)
-    chunk_bytes = _check_memory(sampler, model, len(times), samples, pool.workers, options)
-    kept = {} if options.keep is None else describe_kept(options.keep, model, times[-1])
-    run = Run(model=model, times=times, samples=samples, settings=settings, kept=kept)
+    run = Run(model=model, times=times, samples=samples, settings=settings)
+    _check_memory(sampler, run, pool.workers, options)  # before the observables are tried
+    run = replace(run, kept=(kept := {} if options.keep is None else run.describe(options.keep)))
+    chunk_bytes = _check_memory(sampler, run, pool.workers, options)
     initial = settings.initial if settings.initial.ndim else np.zeros(model.n)
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     batches = _settle(run, sampler, options.seed, salt_of(initial, samples), batches, checkpoint)
-    gathered = Gathered(None if kept else np.empty((len(times), samples, model.n)))
+    gathered = Gathered(None if kept else np.empty((len(times), samples, run.levels)))
     if checkpoint:
-        checkpoint.restore(gathered, kept, len(times), model.n)
+        checkpoint.restore(gathered, kept, len(times), run.levels)
     if (restored := gathered.done) and not kept:
         inspect(0, gathered.since(0))
     every = cut(sampler, batches, start or initial, options.keep)
@@ -138,19 +140,16 @@ def _settle(
     return batches or [Batch(**choices, **fixed, first=0, count=run.samples)]
 
 
-def _check_memory(
-    sampler: Sampler, model: Model, times: int, samples: int, workers: int | None, options: Options
-) -> int:
+def _check_memory(sampler: Sampler, run: Run, workers: int | None, options: Options) -> int:
     """Returns the most bytes that a chunk's output can take."""
-    size = min(sampler.chunk_size, samples)
-    per_sample = 8 * times * model.n * _WITH_TWINS
-    busy = min(workers or cores(), -(-samples // size))
-    needed = busy * (
-        sampler.workspace * (options.executor is None) + pools.IN_FLIGHT * size * per_sample
-    )
+    size, times = min(sampler.chunk_size, run.samples), len(run.times)
+    per_sample = 8 * times * run.levels * _WITH_TWINS
+    output = size * per_sample + _TALLY_BYTES * times * sum(map(entries_of, run.kept.values()))
+    busy = min(workers or cores(), -(-run.samples // size))
+    needed = busy * (sampler.workspace * (options.executor is None) + pools.IN_FLIGHT * output)
     _checks.fits_in_memory(
-        f"{samples:.6g} samples of n = {model.n} levels at {times} time(s)",
-        needed + per_sample * samples * (options.keep is None),
-        "ask for fewer samples, times, levels or workers, or keep only observables",
+        f"{run.samples:.6g} samples of n = {run.model.n} levels at {times} time(s)",
+        needed + per_sample * run.samples * (options.keep is None),
+        "ask for fewer samples, times, levels or workers, or keep only observables of few entries",
     )
-    return int(size * per_sample)
+    return int(output)
