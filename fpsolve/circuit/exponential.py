@@ -11,7 +11,7 @@ from scipy.special import jv
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
 
-_STRIP = 32  # vectors that pass through the series together, while they stay in the cache
+_STRIP = 64  # vectors that pass through the series together, while they stay in the cache
 _SERIES_PAYS = 40  # while its terms times K's entries are under this many times size²
 
 
@@ -42,26 +42,28 @@ def _real_entries(k: np.ndarray) -> tuple[Ints, Ints, Floats, float]:
 
 @compiled
 def _compressed(k: Floats, parts: int) -> tuple[Ints, Ints, Floats, float]:
-    """K on real and imaginary parts side by side, in compressed rows; and a bound of ‖K‖."""
-    total, count, bound = parts * np.count_nonzero(k), 0, 0.0
-    firsts, columns = np.zeros(parts * len(k) + 1, np.int64), np.empty(total, np.int64)
-    values = np.empty(total)
+    """K on real and imaginary parts side by side, in compressed rows; and a bound of ‖K‖.
+
+    Rows are padded to fours, which saves three in four of the stores.
+    """
+    total, count, bound = parts * (np.count_nonzero(k) + 4 * len(k)), 0, 0.0
+    firsts, columns = np.zeros(parts * len(k) + 1, np.int64), np.zeros(total, np.int64)
+    values = np.zeros(total)
     for i in range(len(k)):
         present, reach = np.flatnonzero(k[i]), 0.0
         for part in range(parts):
-            for j in present:
+            for entry, j in enumerate(present, count):
                 imaginary = j % parts
-                columns[count] = j - imaginary + (imaginary ^ part)
-                values[count] = -k[i, j] if imaginary > part else k[i, j]
-                count += 1
-            firsts[parts * i + part + 1] = count
+                columns[entry] = j - imaginary + (imaginary ^ part)
+                values[entry] = -k[i, j] if imaginary > part else k[i, j]
+            count = firsts[parts * i + part + 1] = count + (max(len(present), 1) + 3) // 4 * 4
         for j in present:  # each complex entry once
             if j % parts == 0:
                 reach += np.hypot(k[i, j], k[i, j + parts - 1] * (parts - 1))
             elif k[i, j - 1] == 0:
                 reach += abs(k[i, j])
         bound = max(bound, reach)
-    return firsts, columns, values, bound
+    return firsts, columns[:count], values[:count], bound
 
 
 @compiled
@@ -69,29 +71,43 @@ def _sum_series(
     firsts: Ints, columns: Ints, values: Floats, coefficients: Floats, vectors: Floats
 ) -> None:
     """`values` are those of 2K/ρ. Clenshaw's recurrence sums from the last term down."""
-    size = vectors.shape[1]
-    x, nearer, further = (
-        np.zeros((size, _STRIP)),
-        np.empty((size, _STRIP)),
-        np.empty((size, _STRIP)),
-    )
+    size, width = vectors.shape[1], min(_STRIP, len(vectors))
+    x, nearer, further = np.zeros((size, width)), np.empty((size, width)), np.empty((size, width))
     for first in range(0, len(vectors), _STRIP):
-        width = min(_STRIP, len(vectors) - first)
-        for i in range(size):
-            for lane in range(width):
-                x[i, lane] = vectors[first + lane, i]
+        strip = vectors[first : first + _STRIP]
+        _transpose(strip, x)
         nearer.fill(0.0)
         further.fill(0.0)
         for k in range(len(coefficients) - 1, -1, -1):
-            twice, share = 2 * coefficients[k] if k else coefficients[0], 1.0 if k else 0.5
-            for i in range(size):
-                for lane in range(width):
-                    further[i, lane] += twice * x[i, lane]
-                for entry in range(firsts[i], firsts[i + 1]):
-                    value, j = share * values[entry], np.uint64(columns[entry])
-                    for lane in range(width):
-                        further[i, lane] += value * nearer[j, lane]
+            weight, matrix = (2 * coefficients[k], values) if k else (coefficients[0], values / 2)
+            _add_term(further, x, weight, nearer, firsts, columns, matrix)
             nearer, further = further, nearer
-        for lane in range(width):
-            for i in range(size):
-                vectors[first + lane, i] = nearer[i, lane]
+        _transpose(nearer[:, : len(strip)], strip)
+
+
+@compiled
+def _add_term(
+    out: Floats, x: Floats, weight: float, b: Floats, firsts: Ints, columns: Ints, values: Floats
+) -> None:
+    """out += weight·x + (the compressed matrix)·b."""
+    for i in range(len(out)):
+        share = weight
+        for e in range(firsts[i], firsts[i + 1], 4):
+            v0, v1, v2, v3 = values[e], values[e + 1], values[e + 2], values[e + 3]
+            j0, j1, j2, j3 = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
+            for lane in range(out.shape[1]):
+                out[i, lane] += (
+                    share * x[i, lane]
+                    + v0 * b[j0, lane]
+                    + v1 * b[j1, lane]
+                    + v2 * b[j2, lane]
+                    + v3 * b[j3, lane]
+                )
+            share = 0.0
+
+
+@compiled
+def _transpose(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            target[j, i] = source[i, j]

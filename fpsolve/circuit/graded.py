@@ -12,6 +12,7 @@ import numpy as np
 from fpsolve._jit import compiled, dot
 from fpsolve._progress import Advance
 from fpsolve._types import Floats, Ints
+from fpsolve.circuit.lapack import triangularise
 
 PURE = 2.0**40
 
@@ -53,16 +54,23 @@ def absorb(columns: np.ndarray, scales: Floats, boosts: Floats, floor: float) ->
         for j in range(k + 1, n):
             _subtract(a[j, k + 1 :], a[j, k] / pivot, a[k, k + 1 :])
     descending = np.argsort(-d)
-    d, triangle = d[descending], np.linalg.qr(upper[descending].T)[1]  # its transpose is T
+    d, triangle = d[descending], upper[descending]
+    triangularise(triangle)  # which makes it T
     for j in range(n):
-        for i in range(j + 1, n):
-            triangle[j, i] *= math.exp(d[i] - d[j])
-    product = np.ascontiguousarray(triangle) @ lower[descending]
+        for i in range(n):
+            a[j, i] = triangle[i, j] * math.exp(d[i] - d[j]) if i >= j else 0
+    product = a @ lower[descending]
     for j in range(n):
         columns[j] = product[j]
         scale = d[j] + _normalise(columns[j])
         scales[j] = math.copysign(PURE, scale) if abs(scale) > PURE / 2 else scale
     return True
+
+
+@compiled
+def absorb_each(columns: np.ndarray, scales: Floats, boosts: Floats, floor: float) -> None:
+    for i in range(len(columns)):
+        absorb(columns[i], scales[i], boosts[i], floor)
 
 
 def log_singular_values(columns: np.ndarray, scales: Floats, advance: Advance) -> Floats:

@@ -5,6 +5,7 @@ arrays here hold vectors as rows, which Fortran sees as the columns of a matrix 
 """
 
 import ctypes
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,9 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic, overload
 
-from fpsolve._jit import compiled
+from fpsolve._jit import compiled, dot
 
-_N, _C, _L, _U, _R = (np.uint8(ord(letter)) for letter in "NCLUR")
+_N, _T, _C, _L, _U, _R = (np.uint8(ord(letter)) for letter in "NTCLUR")
+_TINY = 40  # entries, up to which plain loops are done before BLAS has begun
 
 
 def _routine(library: str, real: str, complex_: str) -> Callable[..., None]:
@@ -61,16 +63,22 @@ def _routine(library: str, real: str, complex_: str) -> Callable[..., None]:
 
 _gemm, _herk = _routine("blas", "dgemm", "zgemm"), _routine("blas", "dsyrk", "zherk")
 _gemv, _gerc = _routine("blas", "dgemv", "zgemv"), _routine("blas", "dger", "zgerc")
+_geqrf = _routine("lapack", "dgeqrf", "zgeqrf")
 _trsm, _potrf = _routine("blas", "dtrsm", "ztrsm"), _routine("lapack", "dpotrf", "zpotrf")
 
 
 @compiled
 def multiply_tiles(spans: np.ndarray, values: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out = U F. Each span is a tile's first row, height, first column, width and first value."""
-    (count, size), above = x.shape, -1
+    """out = U F. Each span is a tile's first row, height, first column, width and first value.
+
+    The tiles are real, and act on real and imaginary parts side by side: BLAS has faster kernels
+    for small real matrices.
+    """
+    source, target = x.view(np.float64), out.view(np.float64)
+    (count, size), above = source.shape, -1
     for tile in range(len(spans) if count else 0):
         row, height, column, width, first = spans[tile]
-        a, b, c, keep = values[first:], x[0, column:], out[0, row:], 1.0 * (row == above)
+        a, b, c, keep = values[first:], source[0, column:], target[0, row:], 1.0 * (row == above)
         _gemm(_N, _N, height, count, width, 1.0, a, height, b, size, keep, c, size)
         above = row
 
@@ -79,13 +87,23 @@ def multiply_tiles(spans: np.ndarray, values: np.ndarray, x: np.ndarray, out: np
 def gram_root(x: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
     """The triangle L with L L† = F†F + diag(diagonal)."""
     count, size = x.shape
-    root, failure = np.empty((count, count), x.dtype), np.zeros(1, np.int32)
-    if count:
+    root, failure = np.empty((count, count), x.dtype), 0
+    if x.size <= _TINY:
+        for j in range(count):
+            for i in range(j, count):
+                entry = dot(x[i], x[j]) + (diagonal[j] if i == j and len(diagonal) else 0.0)
+                for k in range(j):
+                    entry -= root[k, i] * np.conj(root[k, j])
+                root[j, i] = math.sqrt(entry.real) if i == j else entry * (1 / root[j, j].real)
+            failure += not root[j, j].real > 0
+    else:
         _herk(_L, _C, count, size, 1.0, x, size, 0.0, root, count)
         for j in range(len(diagonal)):
             root[j, j] += diagonal[j]
-        _potrf(_L, count, root, count, failure)
-    if failure[0]:
+        info = np.zeros(1, np.int32)
+        _potrf(_L, count, root, count, info)
+        failure = info[0]
+    if failure:
         raise FloatingPointError("the modes of a circuit's state are no longer independent")
     return root
 
@@ -94,8 +112,14 @@ def gram_root(x: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
 def divide_by_root(x: np.ndarray, root: np.ndarray) -> None:
     """F ← F L†⁻¹."""
     count, size = x.shape
-    if count:
+    if x.size > _TINY:
         _trsm(_R, _L, _C, _N, size, count, 1.0, root, count, x, size)
+        return
+    for j in range(count):
+        for mode in range(size):
+            for k in range(j):
+                x[j, mode] -= x[k, mode] * np.conj(root[k, j])
+            x[j, mode] *= 1 / root[j, j].real
 
 
 @compiled
@@ -103,8 +127,40 @@ def outer_sum(x: np.ndarray) -> np.ndarray:
     """The lower triangle of x†x."""
     count, size = x.shape
     total = np.empty((size, size), x.dtype)
-    _herk(_U, _N, size, count, 1.0, x, size, 0.0, total, size)
+    if x.size > _TINY:
+        _herk(_U, _N, size, count, 1.0, x, size, 0.0, total, size)
+        return total
+    for a in range(size):
+        for b in range(a + 1):
+            total[a, b] = 0
+            for j in range(count):
+                total[a, b] += np.conj(x[j, a]) * x[j, b]
     return total
+
+
+@compiled
+def triangularise(x: np.ndarray) -> None:
+    """F ← R, where F = QR is square. Below the diagonal, F is left meaningless."""
+    size, work = len(x), np.empty(33 * len(x), x.dtype)
+    _geqrf(size, size, x, size, work, work[size:], 32 * size, np.zeros(1, np.int32))
+
+
+@compiled
+def multiply_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """U F, for each state's own U and F."""
+    out, (states, count, size) = np.empty_like(vectors), vectors.shape
+    for state in range(states):
+        u, x = matrices[state], vectors[state]
+        if x.size > _TINY:
+            _gemm(_T, _N, size, count, size, 1.0, u, size, x, size, 0.0, out[state], size)
+            continue
+        for j in range(count):
+            for i in range(size):
+                total = u[i, 0] * x[j, 0]
+                for k in range(1, size):
+                    total += u[i, k] * x[j, k]
+                out[state, j, i] = total
+    return out
 
 
 @compiled
@@ -122,3 +178,11 @@ def remove_half_overlaps(x: np.ndarray, other: np.ndarray) -> None:
     overlaps = np.empty((count, count), x.dtype)
     _gemm(_C, _N, count, count, size, 1.0, other, size, x, size, 0.0, overlaps, count)
     _gemm(_N, _N, size, count, count, -0.5, other, size, overlaps, count, 1.0, x, size)
+
+
+@compiled
+def scale_modes(x: np.ndarray, factors: np.ndarray) -> None:
+    """F ← diag(factors) F."""
+    for j in range(len(x)):
+        for mode in range(len(factors)):
+            x[j, mode] *= factors[mode]

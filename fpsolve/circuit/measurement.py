@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Mask
@@ -54,8 +53,8 @@ class Diffusive(Protocol):
     """
 
     def draw(self, rng: np.random.Generator, steps: int, states: int, sites: int) -> Rounds:
-        *numbers, quantiles = rng.random((steps, 4, states, sites)).swapaxes(0, 1)
-        r, xi = self.strength, ndtri(np.maximum(quantiles, 2.0**-54))
+        *numbers, xi = _uniforms_and_normals(rng, steps, states, sites)
+        r = self.strength
         return self._rounds(np.abs(r * xi + r * r * self.born), *numbers)
 
 
@@ -67,6 +66,16 @@ class Projective(Protocol):
         measured = reveals < self.strength
         signs = np.copysign(measured, _BELOW_HALF - uniforms, dtype=float)
         return Rounds(signs, measured & self.born, uniforms.copy())
+
+
+@compiled
+def _uniforms_and_normals(rng: np.random.Generator, steps: int, states: int, sites: int) -> Floats:
+    numbers = np.empty((4, steps * states * sites))
+    for i in range(numbers.shape[1]):
+        for kind in range(3):
+            numbers[kind, i] = rng.random()
+        numbers[3, i] = rng.standard_normal()
+    return numbers.reshape(4, steps, states, sites)
 
 
 @compiled

@@ -9,7 +9,7 @@ from fpsolve._progress import Advance
 from fpsolve._types import Floats, Mask
 from fpsolve.circuit import graded
 from fpsolve.circuit.groups import Group
-from fpsolve.circuit.lapack import divide_by_root, gram_root
+from fpsolve.circuit.lapack import divide_by_root, gram_root, scale_modes
 from fpsolve.circuit.measurement import Projective, Protocol, follow_occupations
 from fpsolve.circuit.unitaries import Unitaries
 
@@ -53,12 +53,11 @@ class MixedStates:
         shifts = self.group.on_all_modes(shifts)
         self._stretch += 2 * np.abs(shifts).max()
         if self._stretch <= _STRETCH_BUDGET:
-            self.columns *= np.exp(shifts)[:, None, :]
+            _scale_modes(self.columns, np.exp(shifts))
             return
         self._stretch = 0.0
         floor = _ROUNDING if len(self.group.signs) > 1 and np.abs(shifts).max() > 4 else 0.0
-        for columns, scales, boosts in zip(self.columns, self.scales, shifts, strict=True):
-            graded.absorb(columns, scales, boosts, floor)
+        graded.absorb_each(self.columns, self.scales, shifts, floor)
 
     def project(self, signs: Floats) -> None:
         """Projective measurement, with outcomes ±1, and 0 on the other sites.
@@ -85,6 +84,12 @@ class MixedStates:
     def _project_one(self, state: int, signs: Floats) -> bool:
         boosts = graded.PURE * self.group.on_all_modes(signs)
         return graded.absorb(self.columns[state], self.scales[state], boosts, _ROUNDING)
+
+
+@compiled
+def _scale_modes(columns: np.ndarray, factors: Floats) -> None:
+    for i in range(len(columns)):
+        scale_modes(columns[i], factors[i])
 
 
 @compiled

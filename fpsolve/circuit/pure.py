@@ -18,6 +18,7 @@ from fpsolve.circuit.lapack import (
     multiply_tiles,
     reflect,
     remove_half_overlaps,
+    scale_modes,
 )
 from fpsolve.circuit.measurement import Projective, Protocol, follow_occupations
 from fpsolve.circuit.unitaries import Fixed, Unitaries
@@ -49,7 +50,7 @@ class PureStates:
             tiles = unitaries.tiles
         else:
             self.orbitals = unitaries.rotated(self.orbitals, rng)
-            tiles = np.empty((0, 5), np.int64), np.empty(0, self.orbitals.dtype)
+            tiles = np.empty((0, 5), np.int64), np.empty(0)
         shifts, asked, uniforms = protocol.draw(rng, steps, len(self._z), self.group.sites)
         kind = isinstance(protocol, Projective), protocol.correlated
         _take_steps(self.orbitals, self._stretches, *tiles, shifts, asked, uniforms, *kind)
@@ -118,9 +119,7 @@ def _measure_weakly(
         factors[site] = 1 / factors[site - sites]
     for piece in range(pieces):
         stretch = (_restore(x, majorana) if piece else stretch) + gain / pieces
-        for j in range(len(x)):
-            for mode in range(len(factors)):
-                x[j, mode] *= factors[mode]
+        scale_modes(x, factors)
     return stretch
 
 

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from fpsolve._types import Ints
 from fpsolve.circuit.exponential import exponential_applied
 from fpsolve.circuit.groups import FermionGroup, Group
-from fpsolve.circuit.lapack import multiply_tiles
+from fpsolve.circuit.lapack import multiply_each, multiply_tiles
 from fpsolve.circuit.lattice import Lattice, lattice_generators
 from fpsolve.circuit.matrices import checked_unitary
 
@@ -39,7 +39,7 @@ class Haar(Unitaries):
     group: Group
 
     def rotated(self, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return vectors @ self.group.on_modes(self.group.haar(rng, len(vectors))).mT
+        return _each_rotated(self.group, self.group.haar(rng, len(vectors)), vectors)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class UsersDraws(Unitaries):
         return np.array([*map(dense, drawn)])
 
     def rotated(self, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return vectors @ self.group.on_modes(self.draw(rng, len(vectors))).mT
+        return _each_rotated(self.group, self.draw(rng, len(vectors)), vectors)
 
 
 @dataclass(frozen=True)
@@ -126,15 +126,21 @@ def dense(matrix: Any) -> np.ndarray:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
+def _each_rotated(group: Group, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return multiply_each(np.ascontiguousarray(group.on_modes(matrices), vectors.dtype), vectors)
+
+
 def _tiled(u: np.ndarray) -> Tiles:
-    size, boxes = len(u), []
-    for row in range(0, size, _TILE_HEIGHT):
-        rows = u[row : row + _TILE_HEIGHT]
+    parts, size, boxes = u.itemsize // 8, len(u), []
+    for row in range(0, size, _TILE_HEIGHT // parts):
+        rows = u[row : row + _TILE_HEIGHT // parts]
         columns = np.flatnonzero((np.abs(rows) > _NEGLIGIBLE).any(0))
-        runs = np.split(columns, np.flatnonzero(np.diff(columns) > _TILE_HEIGHT // 2) + 1)
+        runs = np.split(columns, np.flatnonzero(np.diff(columns) > len(rows) // 2 + 1) + 1)
         boxes += [(row, len(rows), run[0], run[-1] + 1 - run[0]) for run in runs]
     if sum(height * width for _, height, _, width in boxes) > _DENSE * size**2:
         boxes = [(0, size, 0, size)]
-    values = [u[i : i + height, j : j + width].ravel("F") for i, height, j, width in boxes]
+    # A tile's columns are what it makes of 1 and of i.
+    tiles = (u[i : i + height, j : j + width].T for i, height, j, width in boxes)
+    values = [np.stack([x, 1j * x] if parts > 1 else [x], 1).ravel().view(float) for x in tiles]
     firsts = np.cumsum([0, *map(len, values[:-1])])
-    return np.column_stack([boxes, firsts]).astype(np.int64), np.concatenate(values)
+    return np.column_stack([parts * np.array(boxes), firsts]).astype(np.int64), np.concatenate(values)
