@@ -3,6 +3,7 @@
 Needs Linux and the extra [benchmark], and an otherwise idle machine.
 """
 
+import chain_speed
 import circuit_speed
 import estimate_speed
 import grid_speed
@@ -25,6 +26,7 @@ def draw(ax, points, goal, **labels):
 if __name__ == "__main__":
     langevin, grid = langevin_speed.main(), grid_speed.main()
     circuit_speed.main()
+    chain_speed.main()
     memory.main()
     estimate_speed.main()
     figure = Figure(figsize=(10, 3.8), layout="constrained")

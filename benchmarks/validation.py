@@ -1,6 +1,6 @@
 """Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
 
-python benchmarks/validation.py [grid] [langevin] [own] [estimate] [flags] [circuit]
+python benchmarks/validation.py [grid] [langevin] [own] [estimate] [flags] [circuit] [chain]
 """
 
 import sys
@@ -28,6 +28,14 @@ OWN = [
     fp.SymmetryClass("weak mirror", 0.5, short=0.4, mirror=True),
     fp.SymmetryClass("protected", 1.5, long=1, short=10, mirror=True),
 ]
+# Means with their errors, from the data sets that docs/validation.md credits.
+KANEKO = {(16, 2.5): (4.933, 0.056), (16, 10): (4.094, 0.074), (64, 39.9): (12.34, 0.12)}
+ENSO = {
+    (24, 0.1): [(3.431, 0.016), (1.103, 0.006)],
+    (24, 0.3): [(1.955, 0.012), (0.618, 0.004)],
+    (32, 0.6): [(0.743, 0.014), (0.229, 0.005)],
+    (48, 0.2): [(4.012, 0.016), (1.264, 0.005)],
+}
 BIAS_HEADER = [
     "N",
     "steps",
@@ -146,10 +154,50 @@ def circuit(samples=600):
     )
 
 
+def chain(samples=1000):
+    def row(n, t, step, options, name, f, theirs):
+        model = fp.Model("A", n, gamma=0.1)
+        ring = {"hamiltonian": fp.chain.hopping(model, periodic=True), "region": range(n // 2)}
+        z = fp.simulate_circuit(model, t, samples, 1, dt=step, initial="neel", **ring, **options).z
+        values = f(z).mean(0)
+        ours = values.mean(), values.std(ddof=1) / samples**0.5
+        miss = (ours[0] - theirs[0]) / np.hypot(ours[1], theirs[1])
+        return [
+            name,
+            str(n),
+            *(f"{x:.3f} ± {error:.3f}" for x, error in (theirs, ours)),
+            f"{miss:.1f}",
+        ]
+
+    rows = [
+        row(
+            n,
+            t,
+            0.05,
+            {"protocol": "diffusive"},
+            f"γ = 0.1, t = {t}: S₁ in bits",
+            lambda z: fp.entropy(z, 1) / np.log(2),
+            bits,
+        )
+        for (n, t), bits in KANEKO.items()
+    ]
+    observables = {
+        "S₁": lambda z: fp.entropy(z, 1),
+        "charge variance": lambda z: fp.conductance(z) / 4,
+    }
+    for (n, rate), values in ENSO.items():
+        options = {"protocol": "projective", "rate": rate}
+        for (name, f), theirs in zip(observables.items(), values, strict=True):
+            rows.append(row(n, range(46, 91), 1, options, f"rate {rate}: {name}", f, theirs))
+    header = ["measurement and observable", "L", "published", "fpsolve", "difference / error"]
+    write_table("validation.md", "chain", f"From {samples} samples.", header, rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error")
     sections = {
-        section.__name__: section for section in (grid, langevin, own, estimate, flags, circuit)
+        section.__name__: section
+        for section in (grid, langevin, own, estimate, flags, circuit, chain)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -1,6 +1,6 @@
 """From a run's recorded settings to its sampler, for new runs and for extended ones alike."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,9 @@ def circuit_sampler(
     if kinds := settings.matrices.keys() & MATRIX_STARTS:
         kind = kinds.pop()
         start = modes_and_levels(fermions_of(model, kind), kind, settings.matrices[kind])
-    elif settings.unitary["kind"] == "hamiltonian" and len(group.signs) == 1 and not group.real:
-        assert isinstance(rotations, unitaries.Fixed)
-        if gauge := unitaries.real_gauge(rotations.matrix):
-            phases, group = gauge[0], replace(rotations.group, real=True)
-            rotations = unitaries.Fixed(group, gauge[1], settings.dt)
+    elif isinstance(rotations, unitaries.Fixed) and (gauge := rotations.in_real_gauge()):
+        rotations, phases = gauge
+        group = rotations.group
     levels = group.on_all_modes(start[1] if start else settings.initial)
     pure = bool(np.isinf(levels).all() and np.ptp((levels > 0).sum(-1)) == 0)
     region = None if settings.region is None else np.array(settings.region)

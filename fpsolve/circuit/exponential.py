@@ -12,21 +12,30 @@ from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
 
 _STRIP = 64  # vectors that pass through the series together, while they stay in the cache
-_SERIES_PAYS = 40  # while its terms times K's entries are under this many times size²
+_SERIES_PAYS = 10  # while its terms times K's entries are under this many times size²
 
 
 def exponential_applied(generators: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Generators (count, size, size) on vectors (count, rows, size), which it may overwrite."""
-    entries = [*map(_real_entries, generators)]
-    rho = max(max(bound for *_, bound in entries), 1e-3)
+    rho = _norm_bound(np.abs(generators))
     terms = rho + 12 * rho ** (1 / 3) + 6  # from here on, J_k(ρ) < 1e-17
-    if terms * len(entries[0][1]) > _SERIES_PAYS * generators[0].size + 1e4:
+    if terms * np.count_nonzero(generators[0]) > _SERIES_PAYS * generators[0].size + 2000:
         return vectors @ _by_eigenvectors(generators).mT
     coefficients = jv(np.arange(int(terms)), rho)
-    coefficients = coefficients[: np.flatnonzero(np.abs(coefficients) > 1e-17)[-1] + 1]
-    for (firsts, columns, values, _), own in zip(entries, vectors, strict=True):
-        _sum_series(firsts, columns, values * (2 / rho), coefficients, own.view(float))
+    coefficients = coefficients[: np.flatnonzero(np.abs(coefficients) > 3e-17)[-1] + 1]
+    parts = generators.itemsize // 8
+    for k, own in zip(generators.view(float), vectors.view(float), strict=True):
+        firsts, columns, values = _compressed(k, parts)
+        _sum_series(firsts, columns, values * (2 / rho), coefficients, own)
     return vectors
+
+
+def _norm_bound(magnitudes: Floats) -> float:
+    """‖K‖ ≤ max (|K| v)_i / v_i for any positive v, and a few powers of |K| make that tight."""
+    v = np.ones((*magnitudes.shape[:-1], 1))
+    for _ in range(4):
+        v = magnitudes @ v + 1e-3 * v
+    return max(float((magnitudes @ v / v).max()), 1e-3)
 
 
 def _by_eigenvectors(generators: np.ndarray) -> np.ndarray:
@@ -36,34 +45,24 @@ def _by_eigenvectors(generators: np.ndarray) -> np.ndarray:
     return unitaries if np.iscomplexobj(generators) else unitaries.real
 
 
-def _real_entries(k: np.ndarray) -> tuple[Ints, Ints, Floats, float]:
-    return _compressed(k.view(float), k.itemsize // 8)
-
-
 @compiled
-def _compressed(k: Floats, parts: int) -> tuple[Ints, Ints, Floats, float]:
-    """K on real and imaginary parts side by side, in compressed rows; and a bound of ‖K‖.
+def _compressed(k: Floats, parts: int) -> tuple[Ints, Ints, Floats]:
+    """K on real and imaginary parts side by side, in compressed rows.
 
     Rows are padded to fours, which saves three in four of the stores.
     """
-    total, count, bound = parts * (np.count_nonzero(k) + 4 * len(k)), 0, 0.0
+    total, count = parts * (np.count_nonzero(k) + 4 * len(k)), 0
     firsts, columns = np.zeros(parts * len(k) + 1, np.int64), np.zeros(total, np.int64)
     values = np.zeros(total)
     for i in range(len(k)):
-        present, reach = np.flatnonzero(k[i]), 0.0
+        present = np.flatnonzero(k[i])
         for part in range(parts):
             for entry, j in enumerate(present, count):
                 imaginary = j % parts
                 columns[entry] = j - imaginary + (imaginary ^ part)
                 values[entry] = -k[i, j] if imaginary > part else k[i, j]
             count = firsts[parts * i + part + 1] = count + (max(len(present), 1) + 3) // 4 * 4
-        for j in present:  # each complex entry once
-            if j % parts == 0:
-                reach += np.hypot(k[i, j], k[i, j + parts - 1] * (parts - 1))
-            elif k[i, j - 1] == 0:
-                reach += abs(k[i, j])
-        bound = max(bound, reach)
-    return firsts, columns[:count], values[:count], bound
+    return firsts, columns[:count], values[:count]
 
 
 @compiled

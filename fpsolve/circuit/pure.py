@@ -26,6 +26,7 @@ from fpsolve.circuit.unitaries import Fixed, Unitaries
 STRONGEST = 4.0  # the largest strength of weak measurement that orbitals take
 _STRETCH_BUDGET = 5.0  # ln of the condition number that they may gain: e^10·1e-16 is 2e-12
 _STRETCH_OF_ROUNDING = 1 / 64  # in a step, so that norms are restored even without measurement
+_SMALL = 1e-3  # the amplitude of an outcome that magnifies rounding enough to undo it at once
 _IMPOSSIBLE = 1e-11  # the amplitude of an outcome that only rounding allows
 _WORK_PER_CALL, _NUMBERS_PER_CALL = 2**28, 2**15  # between checks for Ctrl-C; in the cache
 
@@ -127,22 +128,31 @@ def _measure_weakly(
 def _measure_projectively(x: np.ndarray, signs: Floats, asked: Mask, uniforms: Floats) -> None:
     sites, majorana = len(signs), x.shape[1] > len(signs)
     u, work, free = np.empty(len(x), x.dtype), np.empty(x.shape[1], x.dtype), x
+    # Coins, unlike Born's rule, may keep favouring what rounding has added of the other parity.
+    fragile, shrunk = majorana and not asked.any(), 1.0
     for site in range(sites):
         if not signs[site]:
             continue
-        inside, outside = _isolate(free, site, u, work)
+        if majorana:
+            inside, outside = _length(free[:, site]), _length(free[:, site + sites])
+        else:
+            inside, outside = _isolate(free, site, u, work)
         occupied = uniforms[site] < inside**2 if asked[site] else signs[site] > 0
         if (inside if occupied else outside) <= _IMPOSSIBLE:
             occupied = not occupied
         signs[site] = 1.0 if occupied else -1.0
-        free = _collapse(free, site, occupied, outside)
         if majorana:
-            free = _collapse(
-                free, site + sites, not occupied, _isolate(free, site + sites, u, work)[1]
-            )
-        if (inside if occupied else outside) < 1e-3:  # which has magnified the rounding
-            _restore(x, majorana)
-            free = x
+            full, empty = (site, site + sites) if occupied else (site + sites, site)
+            free = _collapse_pair(free, full, empty, u, work)
+        else:
+            free = _collapse(free, site, occupied, outside)
+        shrunk = (shrunk if fragile else 1.0) * (inside if occupied else outside)
+        if shrunk < _SMALL:
+            for _ in range(3 if shrunk < _SMALL**2 else 1):  # each pass squares the defect
+                _restore(x, majorana)
+            free, shrunk = x, 1.0
+    if fragile and shrunk < 1:
+        _restore(x, majorana)
 
 
 @compiled
@@ -151,14 +161,21 @@ def _isolate(x: np.ndarray, mode: int, u: np.ndarray, work: np.ndarray) -> tuple
 
     Returns the lengths of its parts on the mode and elsewhere: the amplitudes of n = 1 and n = 0.
     """
-    square = 0.0
+    square, largest, top = 0.0, 0.0, 0
     for j in range(len(x)):
         u[j] = np.conj(x[j, mode])
-        square += u[j].real ** 2 + u[j].imag ** 2
+        weight = u[j].real ** 2 + u[j].imag ** 2
+        square += weight
+        if weight > largest:
+            largest, top = weight, j
     if square < 1e-200:
         return 0.0, 1.0
-    inside, first = math.sqrt(square), abs(u[0])
-    u[0] += inside * (u[0] * (1 / first) if first > 1e-200 else 1)
+    # An orbital without weight there must stay unmixed, or conserved sectors would leak.
+    u[0], u[top] = u[top], u[0]
+    for k in range(x.shape[1]):
+        x[0, k], x[top, k] = x[top, k], x[0, k]
+    inside, first = math.sqrt(square), math.sqrt(largest)
+    u[0] *= 1 + inside / first
     scale = 1 / math.sqrt(inside * (inside + first))
     for j in range(len(x)):
         u[j] *= scale
@@ -174,6 +191,33 @@ def _collapse(x: np.ndarray, mode: int, occupied: bool, outside: float) -> np.nd
     for k in range(x.shape[1] if len(x) else 0):
         x[0, k] = k == mode if occupied else x[0, k] * (1 / outside)
     return x[int(occupied) :]
+
+
+@compiled
+def _collapse_pair(
+    x: np.ndarray, full: int, empty: int, u: np.ndarray, work: np.ndarray
+) -> np.ndarray:
+    """The same for a Majorana site, where one of c and c† fills and the other empties."""
+    amplitude, n = _isolate(x, empty, u, work)[1], x.shape[1] // 2
+    _collapse(x, empty, False, amplitude)
+    if amplitude < 0.5:
+        # The weights on `full` are as small, and rounding would count twice. They are
+        # proportional to the overlaps with the first orbital's hole, which are not small.
+        x[0, full] = 0
+        for j in range(1, len(x)):
+            overlap = x[0, full]
+            for k in range(n):
+                overlap += x[0, k] * x[j, n + k] + x[0, n + k] * x[j, k]
+            x[j, full] = overlap
+    return _collapse(x, full, True, _isolate(x, full, u, work)[1])
+
+
+@compiled
+def _length(column: np.ndarray) -> float:
+    square = 0.0
+    for entry in column:
+        square += entry.real**2 + entry.imag**2
+    return math.sqrt(square)
 
 
 @compiled

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from fpsolve._types import Ints
 from fpsolve.circuit.exponential import exponential_applied
@@ -97,28 +97,32 @@ class Fixed(Unitaries):
         multiply_tiles(*self.tiles, vectors.reshape(-1, size), out.reshape(-1, size))
         return out
 
+    def in_real_gauge(self) -> tuple["Fixed", np.ndarray] | None:
+        """If phases g of the sites make conj(g_i) K_ij g_j real: that, and the phases.
 
-def real_gauge(k: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array] | None:
-    """Phases g of the sites for which conj(g_i) K_ij g_j is real, if any exist; and that matrix.
-
-    Measurement does not see them, and real arithmetic takes a quarter of the work. They exist for
-    real hopping between two sublattices.
-    """
-    phases = np.ones(k.shape[0], complex)
-    for parents, children in spanning_trees(k):
-        for parent, child, bond in zip(parents, children, k[children, parents], strict=True):
-            phases[child] = phases[parent] * (bond / abs(bond))
-    gauged = sparse.diags_array(phases.conj()) @ k @ sparse.diags_array(phases)
-    is_real = abs(gauged.imag).max() <= 1e-14 * abs(k).max()
-    return (phases, sparse.csr_array(gauged.real)) if is_real else None
+        Measurement does not see them, and real arithmetic takes a quarter of the work. They exist
+        for real hopping between two sublattices.
+        """
+        if self.group.majorana or self.group.real:
+            return None
+        k, phases = self.matrix, np.ones(self.group.sites, complex)
+        for parents, children in spanning_trees(k):
+            forth, back = k[children, parents], k[parents, children].conj()
+            bonds = np.where(abs(forth) >= abs(back), forth, back)
+            for parent, child, bond in zip(parents, children, bonds, strict=True):
+                phases[child] = phases[parent] * (bond / abs(bond))
+        gauged = sparse.diags_array(phases.conj()) @ k @ sparse.diags_array(phases)
+        if abs(gauged.imag).max() > 1e-13 * abs(k).max():
+            return None
+        return Fixed(replace(self.group, real=True), sparse.csr_array(gauged.real), self.dt), phases
 
 
 def spanning_trees(matrix: sparse.csr_array) -> Iterator[tuple[Ints, Ints]]:
-    """The bonds of one for each cluster of sites, outwards from its first site."""
-    graph = abs(matrix)
+    """The strongest bonds that join each cluster of sites, outwards from its first site."""
+    graph = minimum_spanning_tree(-abs(matrix))
     _, roots, sizes = np.unique(connected_components(graph)[1], True, return_counts=True)
     for root in roots[sizes > 1]:
-        order, parents = breadth_first_order(graph, root)
+        order, parents = breadth_first_order(graph, root, directed=False)
         yield parents[order[1:]], order[1:]
 
 
@@ -143,4 +147,6 @@ def _tiled(u: np.ndarray) -> Tiles:
     tiles = (u[i : i + height, j : j + width].T for i, height, j, width in boxes)
     values = [np.stack([x, 1j * x] if parts > 1 else [x], 1).ravel().view(float) for x in tiles]
     firsts = np.cumsum([0, *map(len, values[:-1])])
-    return np.column_stack([parts * np.array(boxes), firsts]).astype(np.int64), np.concatenate(values)
+    return np.column_stack([parts * np.array(boxes), firsts]).astype(np.int64), np.concatenate(
+        values
+    )

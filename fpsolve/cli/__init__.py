@@ -10,9 +10,10 @@ from typing import Annotated
 import typer
 
 from fpsolve._version import __version__
+from fpsolve.cli.circuit import circuit
 from fpsolve.cli.compare import compare
 from fpsolve.cli.saved import extend, merge, show
-from fpsolve.cli.solving import circuit, equations, estimate, exact, grid, langevin
+from fpsolve.cli.solving import equations, estimate, exact, grid, langevin
 from fpsolve.cli.terminal import forgiving_streams
 
 # Errors whose message says it all. Any other is a bug, and keeps its traceback.

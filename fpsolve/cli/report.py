@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Columns = dict[str, list[str]]
 
 _FOOTNOTE = "* Not reliable: the truth may lie far outside the error."
+_MOST_ENTRIES = 16  # of a profile, that are printed
 
 
 class Outputs:
@@ -97,6 +98,7 @@ class Report:
         finally:
             print(_headline(result))
             print_table(list(columns), zip(*columns.values(), strict=True))
+            _print_profiles(found, result.times[-1])
             if any(isinstance(m, Moments) and not m.reliable.all() for m in found.values()):
                 print(_FOOTNOTE)
         outputs.write("Figure", self.plot, lambda path: self._draw(result, path))
@@ -136,13 +138,13 @@ class Report:
         if isinstance(result, Ensemble) and result.kept:
             return {name: result[name] for name in result.kept}
         found: dict[str, Moments | Density] = {}
-        sampled = isinstance(result, Ensemble)
+        has_typical_value = isinstance(result, Ensemble) and "region" not in result.settings
         has_pure_states = isinstance(result, Ensemble) and np.isinf(result.z).all(-1).any()
         for name, f in reported(result.model, self.alpha).items():
             if name.startswith("S_"):
                 found[name] = result.entropy(self.alpha)
             elif name.startswith("ln S_"):
-                found |= {name: result.log_entropy(self.alpha)} if sampled else {}
+                found |= {name: result.log_entropy(self.alpha)} if has_typical_value else {}
             elif name == "g" or not has_pure_states:
                 found[name] = result.expect(f)
         return found
@@ -179,7 +181,7 @@ def _diagnostics(result: "Ensemble | Solution") -> Columns:
 def _columns(results: Mapping[str, Moments | Density]) -> Columns:
     columns = {}
     for key, found in results.items():
-        if isinstance(found, Moments):
+        if isinstance(found, Moments) and found.mean.ndim == 1:
             name = key if key.isprintable() else repr(key)
             columns[f"⟨{name}⟩"] = list(
                 map(with_error, found.mean, found.mean_error, found.reliable)
@@ -188,3 +190,16 @@ def _columns(results: Mapping[str, Moments | Density]) -> Columns:
                 cells = map(with_error, found.var, found.var_error, found.reliable)
                 columns[f"Var {name}"] = list(cells)
     return columns
+
+
+def _print_profiles(results: Mapping[str, Moments | Density], t: float) -> None:
+    """Observables with several entries, at the last time. A table file has them all."""
+    for name, found in results.items():
+        if isinstance(found, Moments) and found.mean.ndim > 1:
+            entries = [x[-1].ravel() for x in (found.mean, found.mean_error, found.reliable)]
+            count = len(entries[0])
+            x = np.arange(count) if found.x is None else found.x
+            shown = np.unique(np.linspace(0, count - 1, _MOST_ENTRIES).round().astype(int))
+            print(f"\n{name!r} at t = {t:g}" + f", {len(shown)} of {count}" * (len(shown) < count))
+            cells = map(with_error, *(column[shown] for column in entries))
+            print_table(["x", "mean"], zip(map(str, x[shown]), cells, strict=True))

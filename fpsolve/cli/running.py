@@ -13,6 +13,7 @@ from fpsolve import _checks
 from fpsolve._types import Floats
 from fpsolve.cli.report import reported
 from fpsolve.model import Model, chamber_of, checked_times, dynamics_of
+from fpsolve.observables import RESOLVED_LEVEL
 from fpsolve.results import HistogramByTime, resolving_edges
 from fpsolve.runner import Checkpoint
 
@@ -55,6 +56,11 @@ def circuit_edges(model: Model, times: list[float], initial: Floats, haar: bool)
     models = [model] if haar else [model, replace(model, n=1)]
     finite = chamber_of(model).fold(initial[np.isfinite(initial)])
     return _reachable_edges(models, times, finite if len(finite) else [0])
+
+
+def region_edges(model: Model) -> Floats:
+    """All the levels that a correlation matrix can show."""
+    return np.linspace(max(chamber_of(model).floor, -RESOLVED_LEVEL), RESOLVED_LEVEL, _BINS + 1)
 
 
 def _reachable_edges(models: list[Model], times: list[float], initial: ArrayLike) -> Floats:

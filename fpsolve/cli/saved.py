@@ -21,7 +21,9 @@ def show(file: File, alpha: opt.Alpha = 2, table: opt.Table = None, plot: opt.Pl
 
     report, result = Report(alpha, None, table, plot, already_saved=True), _load(file, alpha)
     settings = ", ".join(
-        f"{key} = {_checks.brief(value)}" for key, value in result.settings.items()
+        f"{key} = {_checks.brief(value)}"
+        for key, value in result.settings.items()
+        if not key.startswith("matrix_")
     )
     print(f"Computed by fpsolve {result.version}{' with ' * bool(settings)}{settings}")
     if isinstance(result, fp.Estimate):

@@ -19,7 +19,7 @@ from fpsolve.exact.internal import closed_form
 from fpsolve.grid import Solution
 from fpsolve.model import Model, is_wire
 from fpsolve.plot import panels as plot
-from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result
+from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result, record_of
 
 
 def check_path(path: Path) -> None:
@@ -44,13 +44,19 @@ def save_result(result: Result, alpha: float, path: Path) -> None:
 def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., object]]:
     kept = {name: result[name] for name in result.kept} if isinstance(result, Ensemble) else {}
     panels: list[Callable[..., object]] = []
-    if not kept or plot.kept_levels(result):
+    described = record_of(result).kept if isinstance(result, Ensemble) else {}
+    of_states = [
+        partial(_draw_kept, result, k, kept.pop(k))
+        for k in described
+        if described[k]["kind"] == "state"
+    ]
+    if not described or plot.kept_levels(result):
         panels.append(partial(_draw_densities, result))
     if isinstance(result, Solution) and result.model.n == 2:
         panels.append(partial(plot.joint_density, result))
-    has_entropy = not kept or f"S_{alpha:g}" in kept
+    has_entropy = not described or f"S_{alpha:g}" in kept
     # One or two times make no curve, but a figure must show that their means are flagged.
-    if is_wire(result.model) and (not kept or "g" in kept):
+    if is_wire(result.model) and (not described or "g" in kept):
         g = kept["g"] if kept else result.expect(observables.conductance)
         draws = plot.conductance, plot.conductance_variance
         if len(result.times) > 2 or not (panels and g.reliable.all()):
@@ -61,7 +67,7 @@ def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., 
         panels += [partial(draw, result, alpha) for draw in (plot.entropy, plot.entropy_variance)]
     elif not panels or len(result.times) > 2:
         panels += [partial(_draw_kept, result, *item) for item in list(kept.items())[:3]]
-    return panels
+    return panels + of_states[:6]
 
 
 def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
@@ -76,6 +82,10 @@ def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
 
 
 def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
+    if isinstance(found, Moments) and found.mean.ndim > 1:
+        _draw_profile(result, found, ax)
+        ax.set_ylabel(name, parse_math=False)
+        return
     if isinstance(found, Moments):
         ax.errorbar(result.times, found.mean, found.mean_error, fmt="o-", markersize=3)
         plot.mark_unreliable(ax, result.times, found.mean, found.reliable)
@@ -84,6 +94,18 @@ def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) ->
     x = plot.clock(result.model) if isinstance(found, Moments) else "value"
     plot.label_axes(ax, result.model, x, "")
     ax.set_ylabel(name, parse_math=False)
+
+
+def _draw_profile(result: Result, found: Moments, ax: Axes) -> None:
+    x = np.arange(found.mean[0].size) if found.x is None else found.x
+    for t in _a_few(result.times):
+        i = result.times.searchsorted(t)
+        mean, error, reliable = (
+            y[i].ravel() for y in (found.mean, found.mean_error, found.reliable)
+        )
+        ax.errorbar(x, mean, error, fmt="o-", markersize=3, linewidth=0.8, label=f"$t$ = {t:g}")
+        plot.mark_unreliable(ax, x, mean, reliable)
+    plot.label_axes(ax, result.model, "$x$", "")
 
 
 def save_estimate(found: Estimate, path: Path) -> None:
@@ -132,9 +154,9 @@ def _a_few(times: Sequence[float] | Floats) -> list[float]:
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    rows, columns = (2, 2) if count == 4 else (1, count)
+    rows, columns = (2, 2) if count == 4 else (-(-count // 3), min(count, 3))
     figure = Figure(figsize=(5.5 * columns, 4 * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 def _save(figure: Figure, path: Path) -> None:

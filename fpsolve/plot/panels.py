@@ -119,7 +119,7 @@ def entropy(
                 model, alpha
             )
             _law(ax, fine, found.mean[late][0] * decay, "final decay", ":")
-    if (found.mean > 0).any():
+    if (found.mean > 0).any() and "region" not in result.settings:  # a region's does not decay
         ax.set_yscale("log", nonpositive="clip")
     mark_unreliable(ax, t, found.mean, found.reliable)
     return _label_against_time(ax, result, r"$\langle S_\alpha \rangle$")
