@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from fpsolve.circuit import Lattice, simulate_circuit
     from fpsolve.estimator import Estimate, estimate
     from fpsolve.extending import extend
+    from fpsolve.fitting import Fit, Fits, fit
     from fpsolve.grid import Solution, solve_grid
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.loading import load
     from fpsolve.model import Model, wire
     from fpsolve.observables import conductance, entropy, log_entropy
+    from fpsolve.reading import from_correlations, from_spectra, read
     from fpsolve.results import (
         AccuracyWarning,
         Density,
@@ -35,6 +37,8 @@ __all__ = [
     "Ensemble",
     "Estimate",
     "Exponents",
+    "Fit",
+    "Fits",
     "Histogram",
     "Lattice",
     "Model",
@@ -49,10 +53,14 @@ __all__ = [
     "estimate",
     "exact",
     "extend",
+    "fit",
+    "from_correlations",
+    "from_spectra",
     "load",
     "log_entropy",
     "merge",
     "plot",
+    "read",
     "simulate_circuit",
     "solve_grid",
     "solve_langevin",
@@ -82,6 +90,8 @@ _HOMES = {
     "estimator": ("Estimate", "estimate"),
     "extending": ("extend",),
     "loading": ("load",),
+    "reading": ("from_correlations", "from_spectra", "read"),
+    "fitting": ("Fit", "Fits", "fit"),
 }
 
 if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name

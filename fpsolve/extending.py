@@ -57,6 +57,8 @@ def extend(
         unitary: a circuit's function again, if it was loaded.
     """
     _checks.instance("run", run, Ensemble)
+    if run.method == "data":
+        raise ValueError("a user's own data cannot be extended: merge it with more, or fit it")
     if times is None and samples is None:
         raise TypeError("extend needs later times or more samples, got neither")
     record, functions = record_of(run), record_of(run).functions

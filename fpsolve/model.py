@@ -102,6 +102,20 @@ class _Wire(Model):
         return f"wire({self.symmetry_class.wire!r}, channels={self.n})"
 
 
+class _Unknown(Model):
+    def __repr__(self) -> str:
+        return f"{self.n} level{'s' * (self.n > 1)} of an unknown model"
+
+
+def unknown_model(n: int, mirror: bool) -> Model:
+    """Stands in for the model of a user's data. Only its n and its chamber mean anything."""
+    return _Unknown(next(x for x in CLASSES.values() if x.mirror == mirror), n, "forced")
+
+
+def is_known(model: Model) -> bool:
+    return not isinstance(model, _Unknown)
+
+
 def wire(symmetry: str, channels: int) -> Model:
     """The DMPK equation of a disordered wire, as a forced `Model` whose time is the length L/ℓ.
 
@@ -147,6 +161,8 @@ def class_label(model: Model) -> str:
 
 
 def caption(model: Model) -> str:
+    if not is_known(model):
+        return f"Data, N = {model.n}"
     label = f"C{class_label(model)[1:]}"
     if is_wire(model):
         return f"{label}, {model.n} channel{'s' * (model.n > 1)}"
@@ -161,12 +177,16 @@ def time_label(model: Model) -> str:
 def describe_model(model: Model) -> dict[str, Any]:
     """For a file's header."""
     entry = model.symmetry_class
+    if not is_known(model):
+        return {"model": None, "class": {"n": model.n, "mirror": entry.mirror}}
     numbers = {name: getattr(model, name) for name in ("n", "measurement", "gamma")}
     described = {"model": {"symmetry": entry.name} | numbers, "class": describe_class(entry)}
     return described | ({"wire": entry.wire} if is_wire(model) else {})
 
 
 def restore_model(header: Mapping[str, Any]) -> Model:
+    if header["model"] is None:
+        return unknown_model(**header["class"])
     arguments = dict(header["model"])
     arguments["symmetry"] = restore_class(arguments["symmetry"], header["class"])
     return (_Wire if "wire" in header else Model)(**arguments)

@@ -126,6 +126,34 @@ def test_unlikely_forced_outcomes_keep_parity_and_charge(symmetry, pairing):
     assert pairing or run["n"].mean[1].sum() == pytest.approx(4, abs=1e-12)
 
 
+@pytest.mark.parametrize("symmetry", ["A", "AI"])
+def test_long_forced_projective_runs_keep_their_charge(symmetry):
+    options = {"protocol": "projective", "rate": 0.5, "keep": {"n": chain.density()}}
+    run = ring(8, 50, 32, symmetry=symmetry, kind="forced", **options)
+    assert run["n"].mean.sum() == pytest.approx(4, abs=1e-12)
+
+
+@pytest.mark.parametrize("protocol", [DIFFUSIVE, PROJECTIVE], ids=str)
+@pytest.mark.parametrize("how", ["orbitals", "long steps", "rounded unitary"])
+def test_forced_outcomes_move_no_particle_between_sectors(protocol, how):
+    """One up spin and four down ones, on interleaved sites."""
+    h = np.kron(one := chain.hopping(fp.Model("A", 6)).toarray(), np.eye(2))
+    psi = np.kron(np.linalg.eigh(one)[1], np.eye(2))[:, [0, 1, 3, 5, 7]]
+    options = {
+        "orbitals": {"hamiltonian": h, "initial": chain.State(orbitals=psi @ np.tri(5))},
+        "long steps": {"hamiltonian": 3e3 * h},
+        "rounded unitary": {"unitary": expm(-0.1j * h) + 1e-16},
+    }[how]
+    options = {"initial": "110101010000", "keep": {"n": chain.density()}} | options
+    run = ring(12, 500, 4, kind="forced", gamma=0.5, **options, **protocol)
+    assert run["n"].mean[0, ::2].sum() == pytest.approx(1, abs=1e-12)
+
+
+def test_a_pure_start_without_a_region_is_pointed_out():
+    with pytest.warns(fp.AccuracyWarning, match="give a region"):
+        ring(4, 1, 1, region=None)
+
+
 def test_diffusive_haar_circuits_follow_the_equation(any_class):
     model = fp.Model(any_class, 2, "born" if any_class in ("A", "BDI") else "forced")
     t = 0.3 / model.kappa
@@ -140,6 +168,8 @@ def test_neel_takes_a_sublattice():
         return "".join(f"{z > 0:d}" for z in ring(n, 0, 1, hamiltonian=h).settings["initial"])
 
     assert occupied(8, ly=2) == "10100101"
+    on_lattice = ring(8, 0, 1, unitary=fp.Lattice(4, 2)).settings["initial"]
+    assert (on_lattice > 0).tolist() == [1, 0, 1, 0, 0, 1, 0, 1]
     assert occupied(5, periodic=True) == occupied(5, strength=0) == "10101"
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 import fpsolve as fp
 from fpsolve.cli import main
-from fpsolve.cli.matrices import read_matrix
+from fpsolve.reading import read_matrix
 from helpers import unjudged
 
 pytestmark = unjudged
@@ -95,7 +95,7 @@ def test_text_is_read_however_it_was_saved(content, tmp_path):
         (lambda path: path.write_text(""), "shape"),
         (lambda path: path.write_bytes(b"PK\3\4 cut"), "could not be read"),
         (lambda path: np.savez(path, a=H, b=H), "one array"),
-        (lambda path: np.savez(path, np.array([[{}]])), "pickle"),
+        (lambda path: np.savez(path, np.array([[{}]])), "unpickled"),
         (lambda path: sparse.save_npz(path, sparse.eye_array(9000)), "8192"),
     ],
 )

@@ -15,7 +15,8 @@ LAYERS = [
     {"runner"},
     {"grid", "langevin", "exact", "circuit", "theory"},
     {"estimator", "chain"},
-    {"compare", "loading", "extending"},
+    {"compare", "loading", "extending", "fitting"},
+    {"reading"},
     {"plot"},
     {"cli"},
 ]

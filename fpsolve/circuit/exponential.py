@@ -6,6 +6,8 @@ For a sparse K with ‖K‖ ≤ ρ it is Chebyshev's series, whose terms are rea
 """
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 from scipy.special import jv
 
 from fpsolve._jit import compiled
@@ -38,9 +40,21 @@ def _norm_bound(magnitudes: Floats) -> float:
     return max(float((magnitudes @ v / v).max()), 1e-3)
 
 
+def eigh_by_sector(h: np.ndarray, negligible: float = 0) -> tuple[Floats, np.ndarray]:
+    """Of a stack of Hermitian matrices, in no order. Rounding must not join modes that they keep
+    apart: forced measurement would let that grow, until particles change their sector."""
+    h = h if h.imag.any() else h.real
+    count, sectors = connected_components(csr_array((np.abs(h) > negligible).any(0)))
+    if count == 1:
+        return np.linalg.eigh(h)
+    values, vectors = np.empty(h.shape[:-1]), np.zeros_like(h)
+    for own in (np.flatnonzero(sectors == sector) for sector in range(count)):
+        values[:, own], vectors[:, own[:, None], own] = np.linalg.eigh(h[:, own[:, None], own])
+    return values, vectors
+
+
 def _by_eigenvectors(generators: np.ndarray) -> np.ndarray:
-    h = 1j * generators
-    energies, modes = np.linalg.eigh(h if h.imag.any() else h.real)
+    energies, modes = eigh_by_sector(1j * generators)
     unitaries = modes * np.exp(-1j * energies)[:, None, :] @ modes.conj().mT
     return unitaries if np.iscomplexobj(generators) else unitaries.real
 

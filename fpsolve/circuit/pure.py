@@ -128,8 +128,8 @@ def _measure_weakly(
 def _measure_projectively(x: np.ndarray, signs: Floats, asked: Mask, uniforms: Floats) -> None:
     sites, majorana = len(signs), x.shape[1] > len(signs)
     u, work, free = np.empty(len(x), x.dtype), np.empty(x.shape[1], x.dtype), x
-    # Coins, unlike Born's rule, may keep favouring what rounding has added of the other parity.
-    fragile, shrunk = majorana and not asked.any(), 1.0
+    # Coins, unlike Born's rule, may keep favouring what rounding has added.
+    fragile, shrunk = not asked.any(), 1.0
     for site in range(sites):
         if not signs[site]:
             continue

@@ -13,9 +13,9 @@ from fpsolve._files import PathLike
 from fpsolve._types import Floats
 from fpsolve.circuit.assembly import circuit_sampler, described_unitary, packed, whole_steps
 from fpsolve.circuit.groups import fermions_of, group_of
-from fpsolve.circuit.lattice import Lattice
+from fpsolve.circuit.lattice import Lattice, hopping
 from fpsolve.circuit.matrices import checked_generator
-from fpsolve.circuit.observables import Sites
+from fpsolve.circuit.observables import Probe, Sites
 from fpsolve.circuit.snapshot import checked_sites
 from fpsolve.circuit.starts import State, described_start, refuse_state_as_levels
 from fpsolve.model import Model, checked_times
@@ -89,17 +89,18 @@ def simulate_circuit(
     if not isinstance(protocol, str) or (protocol := protocol.lower()) not in _PROTOCOLS:
         raise ValueError(f"protocol must be one of {_PROTOCOLS}, got {_checks.brief(protocol)}")
     described, matrix = described_unitary(model, unitary)
-    generator = None
+    bonds = hopping(model, unitary.ly, unitary.periodic) if isinstance(unitary, Lattice) else None
     if hamiltonian is not None:
         if described["kind"] != "haar":
             raise ValueError("hamiltonian gives the unitary exp(−iH dt), so leave unitary out")
-        generator = checked_generator(hamiltonian, fermions_of(model, "hamiltonian"))
-        described, matrix = {"kind": "hamiltonian"}, generator
+        matrix = bonds = checked_generator(hamiltonian, fermions_of(model, "hamiltonian"))
+        described = {"kind": "hamiltonian"}
     if region is not None:
         region = checked_sites("region", region, fermions_of(model, "region").sites)
     fixed = {} if matrix is None else packed(matrix)
-    levels, start = described_start(model, initial, samples, generator)
-    if fixed or region or protocol == "diffusive":
+    levels, start = described_start(model, initial, samples, bonds)
+    has_probes = isinstance(keep, dict) and any(isinstance(f, Probe) for f in keep.values())
+    if fixed or region or has_probes or protocol == "diffusive":
         refuse_state_as_levels(initial)
     settings = CircuitSettings(
         dt=step,
@@ -117,6 +118,8 @@ def simulate_circuit(
         _warn_of_strong_steps(model)
     if described["kind"] != "haar":
         _warn_of_spectra_as_states(levels)
+    if sampler.pure and isinstance(initial, str | State) and not (region or has_probes):
+        warn("a pure state stays pure, so every z is ±inf: give a region to see its entanglement")
     if region and isinstance(keep, dict):
         _warn_of_unresolved_entropies(keep)
     options = Options(seed, workers, progress, keep, checkpoint, executor)

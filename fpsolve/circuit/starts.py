@@ -9,6 +9,7 @@ from scipy import sparse
 from fpsolve import _checks
 from fpsolve._types import Floats
 from fpsolve.circuit import matrices
+from fpsolve.circuit.exponential import eigh_by_sector
 from fpsolve.circuit.groups import TOLERANCE, FermionGroup, fermions_of
 from fpsolve.circuit.snapshot import levels_of
 from fpsolve.circuit.unitaries import dense, spanning_trees
@@ -56,11 +57,11 @@ class State:
 
 
 def described_start(
-    model: Model, initial: Any, samples: int, generator: sparse.csr_array | None = None
+    model: Model, initial: Any, samples: int, bonds: sparse.csr_array | None = None
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """The sites' levels, of shape (n,) or (samples, n); or else the number 0, and a matrix."""
     if isinstance(initial, str):
-        return _named_levels(model, initial, generator), {}
+        return _named_levels(model, initial, bonds), {}
     if not isinstance(initial, State) and _checks.unmasked("initial", initial).dtype == bool:
         initial = State(occupations=initial)
     if isinstance(initial, State):
@@ -88,8 +89,8 @@ def refuse_state_as_levels(initial: Any) -> None:
     if np.isin(z, (0, 1)).all() or (is_symmetric and np.ptp(abs(z)) > 0):
         raise ValueError(
             "initial holds levels z, but these look like occupations or correlations: give "
-            "fpsolve.chain.State(occupations=...) or State(correlations=...). The level z is the "
-            "occupation (1 + tanh z)/2"
+            "a string such as '1010', fpsolve.chain.State(occupations=...) or "
+            "State(correlations=...). The level z is the occupation (1 + tanh z)/2"
         )
 
 
@@ -98,7 +99,8 @@ def modes_and_levels(group: FermionGroup, kind: str, matrix: Any) -> tuple[np.nd
     c = _from_orbitals(group, matrix) if kind == "orbitals" else _on_modes(group, matrix)
     if group.real:
         matrices.insist(kind, {"those of a real state in this class": c.imag})
-    occupations, modes = np.linalg.eigh(c if c.imag.any() and not group.real else c.real)
+    (occupations,), (modes,) = eigh_by_sector((c.real if group.real else c)[None], 1e-14)
+    occupations, modes = np.sort(occupations), modes[:, np.argsort(occupations)]
     if (excess := np.abs(occupations - 0.5).max() - 0.5) > TOLERANCE:
         raise ValueError(f"{kind} must give occupations from 0 to 1, but miss by {excess:.2g}")
     if np.abs(occupations - occupations.round()).max() <= TOLERANCE:
@@ -135,7 +137,7 @@ def _on_modes(group: FermionGroup, matrix: np.ndarray) -> np.ndarray:
     return c.T
 
 
-def _named_levels(model: Model, name: str, generator: sparse.csr_array | None) -> Floats:
+def _named_levels(model: Model, name: str, bonds: sparse.csr_array | None) -> Floats:
     key = name.strip().lower().replace("é", "e")
     if key not in ("thermal", "neel") and not (len(key) == model.n and set(key) <= {"0", "1"}):
         raise ValueError(
@@ -145,16 +147,16 @@ def _named_levels(model: Model, name: str, generator: sparse.csr_array | None) -
     majorana = fermions_of(model, f"initial={_checks.brief(key)}").majorana
     if key == "thermal":  # ρ = Π exp(−iψψ), or Π exp(−n/2)
         return np.full(model.n, -1.0 if majorana else -0.25)
-    occupied = _sublattice(model.n, generator) if key == "neel" else np.array([*key]) == "1"
+    occupied = _sublattice(model.n, bonds) if key == "neel" else np.array([*key]) == "1"
     return np.where(occupied, np.inf, -np.inf)
 
 
-def _sublattice(n: int, generator: sparse.csr_array | None) -> np.ndarray:
+def _sublattice(n: int, bonds: sparse.csr_array | None) -> np.ndarray:
     """That of site 0, if the bonds join all sites in two sublattices. Else every other site."""
     alternate = np.arange(n) % 2 == 0
-    if generator is None:
+    if bonds is None:
         return alternate
-    i, j = np.array(generator.nonzero()) // (generator.shape[0] // n)
+    i, j = np.array(bonds.nonzero()) // (bonds.shape[0] // n)
     i, j, first = i[i != j], j[i != j], np.ones(n, bool)
     trees = list(spanning_trees(sparse.csr_array((np.ones(len(i)), (i, j)), (n, n))))
     if not trees or len(trees[0][1]) < n - 1:

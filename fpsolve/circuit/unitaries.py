@@ -84,7 +84,7 @@ class Fixed(Unitaries):
         u = self.group.on_modes(self.matrix.toarray()[None])
         if self.dt is not None:
             u = exponential_applied(u * self.dt, np.eye(len(u[0]), dtype=u.dtype)[None]).mT
-        u = np.where(np.abs(u[0]) > 1e-3 * _NEGLIGIBLE, u[0], 0)
+        u = np.where(np.abs(u[0]) > _NEGLIGIBLE, u[0], 0)
         u = sparse.csr_array(u) if 16 * np.count_nonzero(u) < u.size else u
         # One step of Newton's method, as any defect would add up over the steps.
         return _tiled(dense(u - (u @ (u.conj().T @ u) - u) / 2))

@@ -12,6 +12,7 @@ import typer
 from fpsolve._version import __version__
 from fpsolve.cli.circuit import circuit
 from fpsolve.cli.compare import compare
+from fpsolve.cli.fit import fit
 from fpsolve.cli.saved import extend, merge, show
 from fpsolve.cli.solving import equations, estimate, exact, grid, langevin
 from fpsolve.cli.terminal import forgiving_streams
@@ -20,7 +21,8 @@ from fpsolve.cli.terminal import forgiving_streams
 _EXPLAINED = ValueError, TypeError, OSError, MemoryError, FloatingPointError, BrokenExecutor
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, estimate, langevin, grid, exact, circuit, equations, show, extend, merge):
+_FROM_MODELS = compare, estimate, langevin, grid, exact, circuit, equations
+for command in (*_FROM_MODELS, fit, show, extend, merge):
     app.command()(command)
 
 

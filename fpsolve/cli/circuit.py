@@ -70,7 +70,7 @@ def circuit(
         Option(
             metavar="SITES",
             help="Report on these sites: half, all, 0:8 (without 8) or 0,3,4:8. Default: all, but "
-            "half for neel, occupations and orbitals.",
+            "half for neel, occupations and a start from a file.",
         ),
     ] = None,
     profile: Annotated[
@@ -104,9 +104,9 @@ def circuit(
 
     from fpsolve import _checks
     from fpsolve.circuit import described_start
-    from fpsolve.cli.matrices import read_matrix
     from fpsolve.cli.report import Report
     from fpsolve.cli.running import circuit_edges, region_edges, run_options
+    from fpsolve.reading import read_matrix
 
     _at_most_one(lattice=lattice, hamiltonian=hamiltonian, unitary=unitary)
     _at_most_one(initial=initial, orbitals=orbitals, correlations=correlations)
@@ -132,7 +132,7 @@ def circuit(
         options["hamiltonian"] = _uniform(model, shape.lower(), periodic, strength)
     start = _start(model, initial, files)
     levels = described_start(model, start, 1)[0]
-    is_pure = orbitals or (isinstance(start, str) and np.isinf(levels).all())
+    is_pure = orbitals or correlations or (isinstance(start, str) and np.isinf(levels).all())
     sites = _region(region or ("half" if is_pure else "all"), model.n)
     probes, edges = _probes(model, alpha, profile, mutual, density), None
     if stream := stream or bool(probes):
@@ -187,7 +187,11 @@ def _sites_implied(model: "fp.Model", shape: str | None, files: dict[str, Any]) 
         return math.prod(_size("--lattice", shape))
     for name in "orbitals", "hamiltonian", "unitary", "correlations":
         if name in files:
-            modes_per_site = 1 + (model.symmetry_class.mirror and name != "orbitals")
+            # A covariance has no diagonal, unlike correlations.
+            of_sites = name == "orbitals" or (
+                name == "correlations" and files[name].diagonal().any()
+            )
+            modes_per_site = 1 + (model.symmetry_class.mirror and not of_sites)
             return max(1, files[name].shape[0] // modes_per_site)
     if shape:
         raise ValueError(f"--hamiltonian {shape} needs -n, the number of sites")

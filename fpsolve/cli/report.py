@@ -16,7 +16,7 @@ from fpsolve import _files, observables
 from fpsolve._types import Observable
 from fpsolve.cli.terminal import from_logarithm, print_table, with_error
 from fpsolve.model import Model, caption, is_wire, time_label
-from fpsolve.results import TABLE_SUFFIXES, Density, Ensemble, Moments, Result, record_of
+from fpsolve.results import TABLE_SUFFIXES, Density, Ensemble, Moments, Result, model_of, record_of
 
 if TYPE_CHECKING:
     from fpsolve.estimator import Estimate
@@ -92,7 +92,9 @@ class Report:
         outputs.write("Result", self.out, result.save)
         found = self._observables(result)
         outputs.write("Table", self.table, lambda path: result.save_table(path, found))
-        columns = {time_label(result.model): [f"{t:.10g}" for t in result.times]} | _columns(found)
+        columns = {time_label(model_of(result)): [f"{t:.10g}" for t in result.times]} | _columns(
+            found
+        )
         try:
             columns |= _diagnostics(result) | extra()
         finally:
@@ -140,7 +142,7 @@ class Report:
         found: dict[str, Moments | Density] = {}
         has_typical_value = isinstance(result, Ensemble) and "region" not in result.settings
         has_pure_states = isinstance(result, Ensemble) and np.isinf(result.z).all(-1).any()
-        for name, f in reported(result.model, self.alpha).items():
+        for name, f in reported(model_of(result), self.alpha).items():
             if name.startswith("S_"):
                 found[name] = result.entropy(self.alpha)
             elif name.startswith("ln S_"):
@@ -163,7 +165,7 @@ def reported(model: Model, alpha: float) -> dict[str, Observable]:
 
 
 def _headline(result: Result) -> str:
-    return f"{caption(result.model)}: {record_of(result).summary()}"
+    return f"{caption(model_of(result))}: {record_of(result).summary()}"
 
 
 def _diagnostics(result: "Ensemble | Solution") -> Columns:

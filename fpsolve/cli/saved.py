@@ -63,7 +63,7 @@ def extend(
     from fpsolve import _checks
     from fpsolve.cli.report import Report, reported
     from fpsolve.cli.running import cluster
-    from fpsolve.results import CircuitSettings, record_of
+    from fpsolve.results import CircuitSettings, model_of, record_of
 
     if time is None and samples is None:
         raise ValueError("extend needs --time or --samples")
@@ -73,7 +73,7 @@ def extend(
     times = None if time is None else opt.parse_times(time, step)
     total = None if samples is None else _checks.integer("--samples", samples, run.samples)
     # A name holds only six digits of α.
-    keep = {name: f for name, f in reported(run.model, alpha).items() if name in run}
+    keep = {name: f for name, f in reported(model_of(run), alpha).items() if name in run}
     with cluster(scheduler) as executor:
         run = fp.extend(
             run, times, total, keep=keep, workers=workers, checkpoint=checkpoint, executor=executor

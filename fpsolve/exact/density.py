@@ -53,17 +53,29 @@ def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
     return log_p
 
 
+def rate_score(model: Model, z: Floats, t: Floats) -> Floats:
+    """∂ ln p/∂ ln γ, for a closed form that is a matrix's. It needs no product over the walls."""
+    form = closed_form(model)
+    n, s, d = form.n, form.rate * t, replace(form, born=False).source()
+    walls = sum(len(of_source) for of_source in _distances(form, d))
+    growth = float(terms_of(model.symmetry_class).growth) * n * model.gamma * t if form.born else 0
+    return _squares(form, z) / (2 * s) - n / 2 - walls - s * (d @ d) / 2 - growth
+
+
+def _squares(form: ClosedForm, z: Floats) -> Floats:
+    """zᵀD⁻¹z, where D = I + 11ᵀ without a mirror."""
+    return (z**2).sum(-1) - (0 if form.chamber.mirror else z.sum(-1) ** 2 / (form.n + 1))
+
+
 def _log_matrix_density(form: ClosedForm, z: Floats, s: Floats) -> Floats:
     """p_F = Π [2 α(z) sinh α(z) / (s α(d))] · e^(−s d²/2) · a Gaussian, over the walls α = 0."""
     n, d, log_p, walls = form.n, form.source(), 0.0, 0
     for alpha, of_source in zip(_distances(form, z), _distances(form, d), strict=True):
         log_p = log_p + (np.log(2 * alpha / of_source) + _log_sinh(alpha)).sum(-1)
         walls += len(of_source)
-    if form.chamber.mirror:  # without a wall at z = 0, the mirror folds two halves into one
-        squares, log_norm = (z**2).sum(-1), np.log(2) * (not form.is_odd)
-    else:  # D = I + 11ᵀ
-        squares, log_norm = (z**2).sum(-1) - z.sum(-1) ** 2 / (n + 1), -np.log(n + 1) / 2
-    log_gaussian = log_norm - n / 2 * np.log(2 * np.pi * s) - squares / (2 * s)
+    # Without a wall at z = 0, the mirror folds two halves into one.
+    log_norm = np.log(2) * (not form.is_odd) if form.chamber.mirror else -np.log(n + 1) / 2
+    log_gaussian = log_norm - n / 2 * np.log(2 * np.pi * s) - _squares(form, z) / (2 * s)
     return log_p - walls * np.log(s) - s * (d @ d) / 2 + log_gaussian
 
 

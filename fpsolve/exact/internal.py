@@ -1,5 +1,6 @@
 """What the rest of fpsolve may use, beside the public functions."""
 
+from fpsolve.exact.density import rate_score
 from fpsolve.exact.draws import matrix_sampler
 from fpsolve.exact.forms import ClosedForm, closed_form, find_closed_form
 from fpsolve.exact.formulas import S, Z, forced_density, written_out
@@ -14,5 +15,6 @@ __all__ = [
     "forced_density",
     "matrix_sampler",
     "mean_conductance",
+    "rate_score",
     "written_out",
 ]

@@ -16,10 +16,12 @@ from fpsolve._types import Floats
 from fpsolve.compare import Comparison
 from fpsolve.estimator import Estimate
 from fpsolve.exact.internal import closed_form
+from fpsolve.fitting import Fits
 from fpsolve.grid import Solution
 from fpsolve.model import Model, is_wire
 from fpsolve.plot import panels as plot
-from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result, record_of
+from fpsolve.plot.fits import fit
+from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result, model_of, record_of
 
 
 def check_path(path: Path) -> None:
@@ -52,11 +54,11 @@ def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., 
     ]
     if not described or plot.kept_levels(result):
         panels.append(partial(_draw_densities, result))
-    if isinstance(result, Solution) and result.model.n == 2:
+    if isinstance(result, Solution) and model_of(result).n == 2:
         panels.append(partial(plot.joint_density, result))
     has_entropy = not described or f"S_{alpha:g}" in kept
     # One or two times make no curve, but a figure must show that their means are flagged.
-    if is_wire(result.model) and (not described or "g" in kept):
+    if is_wire(model_of(result)) and (not described or "g" in kept):
         g = kept["g"] if kept else result.expect(observables.conductance)
         draws = plot.conductance, plot.conductance_variance
         if len(result.times) > 2 or not (panels and g.reliable.all()):
@@ -91,8 +93,8 @@ def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) ->
         plot.mark_unreliable(ax, result.times, found.mean, found.reliable)
     else:
         ax.errorbar(found.x, found.density[-1], found.error[-1], fmt="o", markersize=3)
-    x = plot.clock(result.model) if isinstance(found, Moments) else "value"
-    plot.label_axes(ax, result.model, x, "")
+    x = plot.clock(model_of(result)) if isinstance(found, Moments) else "value"
+    plot.label_axes(ax, model_of(result), x, "")
     ax.set_ylabel(name, parse_math=False)
 
 
@@ -105,12 +107,18 @@ def _draw_profile(result: Result, found: Moments, ax: Axes) -> None:
         )
         ax.errorbar(x, mean, error, fmt="o-", markersize=3, linewidth=0.8, label=f"$t$ = {t:g}")
         plot.mark_unreliable(ax, x, mean, reliable)
-    plot.label_axes(ax, result.model, "$x$", "")
+    plot.label_axes(ax, model_of(result), "$x$", "")
 
 
 def save_estimate(found: Estimate, path: Path) -> None:
     figure, (ax,) = _panels(1)
     plot.estimated(found, ax)
+    _save(figure, path)
+
+
+def save_fit(fits: Fits, path: Path) -> None:
+    figure, axes = _panels(3)
+    fit(fits, axes=axes)
     _save(figure, path)
 
 

@@ -17,8 +17,8 @@ from fpsolve import theory as laws
 from fpsolve._types import Floats, Mask
 from fpsolve.estimator import Estimate
 from fpsolve.grid import Solution
-from fpsolve.model import Model, caption, dynamics_of, is_wire, time_label
-from fpsolve.results import Density, Ensemble, Moments, at_time, record_of
+from fpsolve.model import Model, caption, dynamics_of, is_known, is_wire, time_label
+from fpsolve.results import Density, Ensemble, Moments, at_time, model_of, record_of
 
 _POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
@@ -54,14 +54,14 @@ def level_density(
             rho = at_time(result, time).level_density(level=level)
         curve, label = (
             (rho.x, rho.density[0], rho.error[0]),
-            f"{clock(result.model)} = {result.times[i]:.4g}",
+            f"{clock(model_of(result))} = {result.times[i]:.4g}",
         )
         if isinstance(result, Ensemble):
             shape = {} if "fmt" in style else _DOTS
             ax.errorbar(*curve, **_styled(_POINTS | shape | {"label": label}, style))
         else:
             _band(ax, *curve, {"label": label} | style)
-    label_density(ax, result.model)
+    label_density(ax, model_of(result))
     return ax
 
 
@@ -105,10 +105,10 @@ def entropy(
     """
     alpha = _alpha_of(result, alpha)
     found, ax = entropy_of(result, alpha), ax or _new_axes()
-    model, t = result.model, result.times
+    model, t = model_of(result), result.times
     _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
     entry, projective = model.symmetry_class, result.settings.get("protocol") == "projective"
-    if theory and not projective and "region" not in result.settings:
+    if theory and not projective and _has_laws(result):
         early = (entry.speed * model.gamma * t >= 1) & (model.kappa * t <= 0.5)
         if early.sum() > 1 and entry.ordinary:
             fine = np.geomspace(*t[early][[0, -1]])
@@ -138,10 +138,10 @@ def entropy_variance(
     alpha = _alpha_of(result, alpha)
     found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
     _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
-    entry = result.model.symmetry_class
-    if theory and entry.ordinary and "region" not in result.settings:
-        universal = np.full(2, laws.entropy_variance(result.model, alpha))
-        _law(ax, t[[0, -1]], universal, _window(result.model), "--")
+    entry = model_of(result).symmetry_class
+    if theory and entry.ordinary and _has_laws(result):
+        universal = np.full(2, laws.entropy_variance(model_of(result), alpha))
+        _law(ax, t[[0, -1]], universal, _window(model_of(result)), "--")
     mark_unreliable(ax, t, found.var, found.reliable)
     return _label_against_time(ax, result, r"Var $S_\alpha$")
 
@@ -154,7 +154,7 @@ def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: A
     for sample in range(z.shape[1]):
         options = _styled({"color": f"C{sample}", "linewidth": 0.8}, style)
         ax.plot(run.times, z[:, sample], **options)
-    label_axes(ax, run.model, clock(run.model), "$z_n$")
+    label_axes(ax, model_of(run), clock(model_of(run)), "$z_n$")
     return ax
 
 
@@ -169,7 +169,7 @@ def conductance(result: Ensemble | Solution, found: Moments, ax: Axes) -> Axes:
 
 def conductance_variance(result: Ensemble | Solution, found: Moments, ax: Axes) -> Axes:
     """Var g against length, beside its universal value."""
-    model, t = result.model, result.times
+    model, t = model_of(result), result.times
     universal = 4 / (15 * model.symmetry_class.ordinary * dynamics_of(model).chamber.images)
     _band(ax, t, found.var, found.var_error, {})
     _law(ax, t[[0, -1]], np.full(2, universal), _window(model), "--")
@@ -187,6 +187,10 @@ def estimated(found: Estimate, ax: Axes) -> Axes:
     ax.errorbar(found.times, y, error, fmt="o-", **_POINTS)
     mark_unreliable(ax, found.times, y, found.reliable)
     return _label_against_time(ax, found, f"${label}$")
+
+
+def _has_laws(result: Ensemble | Solution | Estimate) -> bool:
+    return is_known(model_of(result)) and "region" not in result.settings
 
 
 def _alpha_of(result: object, alpha: float) -> float:
@@ -264,7 +268,7 @@ def _label_against_time(ax: Axes, result: Ensemble | Solution | Estimate, label:
     t = result.times
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")
-    label_axes(ax, result.model, clock(result.model), label)
+    label_axes(ax, model_of(result), clock(model_of(result)), label)
     return ax
 
 

@@ -6,7 +6,7 @@ Users hold a `Result`. The other packages build and read the `Record` behind it.
 from fpsolve.results import archive
 from fpsolve.results.ensemble import Ensemble
 from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments, warn
-from fpsolve.results.histograms import Histogram, HistogramByTime, resolving_edges
+from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally, resolving_edges
 from fpsolve.results.kept import (
     Keep,
     StateObservable,
@@ -22,9 +22,10 @@ from fpsolve.results.kept import (
 )
 from fpsolve.results.merging import joined, merge
 from fpsolve.results.reliability import FEWEST_CARRIERS, warn_of_doubts
-from fpsolve.results.result import Record, Result, at_time, record_of
+from fpsolve.results.result import Record, Result, at_time, model_of, record_of
 from fpsolve.results.run import (
     CircuitSettings,
+    DataSettings,
     ExactSettings,
     Functions,
     LangevinSettings,
@@ -42,6 +43,7 @@ __all__ = [
     "AccuracyWarning",
     "Batch",
     "CircuitSettings",
+    "DataSettings",
     "Density",
     "Ensemble",
     "ExactSettings",
@@ -49,6 +51,7 @@ __all__ = [
     "Functions",
     "Histogram",
     "HistogramByTime",
+    "HistogramTally",
     "Keep",
     "LangevinSettings",
     "MomentTally",
@@ -69,6 +72,7 @@ __all__ = [
     "evaluate_at_each_time",
     "joined",
     "merge",
+    "model_of",
     "pack_tallies",
     "record_of",
     "recover_keep",

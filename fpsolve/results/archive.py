@@ -59,6 +59,14 @@ def read(path: PathLike) -> Iterator[tuple[Header, Arrays]]:
         raise ValueError(f"{name} is damaged: {type(error).__name__}: {error}") from None
 
 
+def is_ours(path: PathLike) -> bool:
+    """Whether a file with an array called "header" has fpsolve's."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with np.load(path, allow_pickle=False) as archive:
+        return archive.zip.getinfo("header.npy").file_size < 2**28 and _header(archive) is not None
+
+
 def shaped(arrays: Arrays, key: str, *shape: int, kind: str = "f") -> np.ndarray:
     """The array, if it has this shape. A size of −1 stands for any."""
     array = arrays[key]

@@ -36,7 +36,7 @@ class Ensemble(Result[Run]):
 
     @property
     def method(self) -> str:
-        """The sampler: "langevin", "circuit" or "exact"."""
+        """The sampler: "langevin", "circuit" or "exact"; or "data" for a user's own."""
         return self._record.settings.method
 
     @property
@@ -47,6 +47,8 @@ class Ensemble(Result[Run]):
     @property
     def seed(self) -> int:
         """The seed that reproduces the run; the first one, if runs were merged."""
+        if not self.seeds:
+            raise AttributeError("a user's own data has no seed")
         return self.seeds[0]
 
     @property
@@ -84,7 +86,9 @@ class Ensemble(Result[Run]):
         """Mean and variance of the Rényi entropy S_α."""
         logs, on_twins = self._log_entropies(alpha)
         tally = ObservableTally.of_entropy(logs, on_twins, self._record.spectra.paired)
-        return self._judged(f"S_{alpha:g}", tally, self._unresolved(alpha))
+        return self._judged(
+            f"S_{alpha:g}", tally, self._unresolved(alpha, tally.values.estimate().mean_error)
+        )
 
     @_checks.ignoring_underflow
     def log_entropy(self, alpha: float = 2) -> Moments:
@@ -100,7 +104,7 @@ class Ensemble(Result[Run]):
         times, name = self.times * ~pure, f"ln S_{alpha:g}"
         may_be_pure = (times > 0) & self._record.settings.projects
         cause = "projections can make a state pure, so it is −inf; read it as a typical value"
-        known = [(may_be_pure, cause), *self._unresolved(alpha)]
+        known = [(may_be_pure, cause), *self._unresolved(alpha, None)]
         found = reliability.judged(name, tally, times, self._record.steps, known=known)
         spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
         var, mean_error, var_error = spreads
@@ -126,7 +130,7 @@ class Ensemble(Result[Run]):
             count = None if bins is None else _checks.integer("bins", bins)
             # Circuits find z as a logarithm, so its rounding does not shrink with it.
             scale = float(self.method == "circuit")
-            edges = level_edges(z, self.times, count, chamber_of(self.model).floor, scale)
+            edges = level_edges(z, self.times, count, chamber_of(self._record.model).floor, scale)
         else:
             edges = Histogram(_checks.increasing("bins", bins)).edges
         reliability.warn_of_biased_bins(self.samples, self._record.steps)
@@ -142,20 +146,20 @@ class Ensemble(Result[Run]):
             since: the saved time from which to measure. The default is t = 0, which leaves a bias
                 of order 1/t from the early motion; any time with κt ≫ 1 removes it.
         """
-        negative, end = checked_branch(self.model, branch), self.z[-1]
+        negative, end = checked_branch(self._record.model, branch), self.z[-1]
         settings = self._record.settings
         if settings.region:
             raise ValueError("Lyapunov exponents belong to the whole system, but z is a region's")
         if since is None:
             if not (initial := settings.initial).ndim and settings.matrices:
                 raise ValueError("since must be a saved time, as the run began from a matrix")
-            began, start = 0.0, chamber_of(self.model).fold(np.atleast_1d(initial))
+            began, start = 0.0, chamber_of(self._record.model).fold(np.atleast_1d(initial))
         else:
             index = _checks.saved_time(self.times, since, "since")
             began, start = self.times[index], self.z[index]
         if began == self.times[-1]:
             raise ValueError(f"since must be before the last time, got {began:g}")
-        members = ((end < 0).sum(-1) == negative) | (dynamics_of(self.model).branches == 1)
+        members = ((end < 0).sum(-1) == negative) | (dynamics_of(self._record.model).branches == 1)
         if (count := int(members.sum())) < 2:
             raise ValueError(f"branch {branch} must hold at least 2 samples, got {count}")
         if not np.isfinite(end).all():
@@ -166,10 +170,17 @@ class Ensemble(Result[Run]):
             speeds.mean(0), error, weight, np.sqrt(weight * (1 - weight) / self.samples)
         )
 
-    def _unresolved(self, alpha: float) -> list[reliability.Doubt]:
-        if not self._record.settings.region or alpha >= observables.RESOLVED_ALPHA:
+    def _unresolved(self, alpha: float, error: Floats | None) -> list[reliability.Doubt]:
+        """Where censored levels may add a third of the error of S_α, or a per cent to a sample."""
+        if (limit := self._record.settings.censored_from) == np.inf:
             return []
-        return [(np.isinf(self.z).any((1, 2)) & (self.times > 0), observables.UNRESOLVED)]
+        hidden = np.isinf(self.z).sum(-1) * observables.entropy([limit], alpha)
+        if error is None:
+            matters = (hidden > 0.01 * observables.entropy(self.z, alpha)).any(-1)
+        else:
+            matters = hidden.mean(-1) > error / 3
+        cause = f"rounding hides the levels past |z| = {limit:.3g}, which would count"
+        return [(matters & (self.times > 0), cause)]
 
     def _judged(
         self, name: str, tally: ObservableTally, known: Iterable[reliability.Doubt] = ()
@@ -194,4 +205,6 @@ class Ensemble(Result[Run]):
     def __repr__(self) -> str:
         kept = f", keeping {_checks.brief(list(self.kept))}" if self.kept else ""
         times = _checks.brief(self.times)
-        return f"<Ensemble of {self.model} at times {times}: {self._record.summary()}{kept}>"
+        return (
+            f"<Ensemble of {self._record.model} at times {times}: {self._record.summary()}{kept}>"
+        )

@@ -8,7 +8,7 @@ from typing import Any, Generic, Self, TypeVar
 from fpsolve import _checks, _files
 from fpsolve._types import Floats, Observable
 from fpsolve._version import __version__
-from fpsolve.model import Model, describe_model, is_wire
+from fpsolve.model import Model, describe_model, is_known, is_wire
 from fpsolve.observables import conductance
 from fpsolve.results import archive, tables
 from fpsolve.results.estimates import Density, Moments
@@ -50,7 +50,8 @@ class Result(ABC, Generic[R]):
 
     @property
     def model(self) -> Model:
-        return self._record.model
+        """None for a user's own data."""
+        return self._record.model if is_known(self._record.model) else None  # type: ignore[return-value]
 
     @property
     def times(self) -> Floats:
@@ -94,6 +95,11 @@ class Result(ABC, Generic[R]):
 
 def record_of(result: Result[R]) -> R:
     return result._record
+
+
+def model_of(result: Any) -> Model:
+    """That of any result. A user's data has a stand-in."""
+    return result._record.model if isinstance(result, Result) else result.model
 
 
 def at_time(result: AnyResult, t: float) -> AnyResult:

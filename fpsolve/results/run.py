@@ -7,6 +7,7 @@ import numpy as np
 
 from fpsolve._types import Floats
 from fpsolve.model import Model, chamber_of, checked_times
+from fpsolve.observables import RESOLVED_LEVEL
 from fpsolve.results import archive, reliability
 from fpsolve.results.estimates import warn
 from fpsolve.results.histograms import HistogramTally
@@ -43,6 +44,11 @@ class Settings:
     def projects(self) -> bool:
         """Whether measurements can make a mode pure."""
         return False
+
+    @property
+    def censored_from(self) -> float:
+        """The |z| beyond which a level is given as ±inf, although it may be finite."""
+        return RESOLVED_LEVEL if self.region else np.inf
 
     @property
     def may_have_pure_modes(self) -> bool:
@@ -88,7 +94,18 @@ class CircuitSettings(Settings):
         return bool(self.rate)
 
 
-_SETTINGS = {kind.method: kind for kind in (ExactSettings, LangevinSettings, CircuitSettings)}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DataSettings(Settings):
+    method = "data"
+    kind: str  # what the user gave
+    resolution: float | None = None  # the |z| from which levels are censored, and stored as ±inf
+
+    @property
+    def censored_from(self) -> float:
+        return self.resolution or np.inf
+
+
+_SETTINGS = {kind.method: kind for kind in Settings.__subclasses__()}
 _MATRICES = {"matrix_at", "matrix_values", "orbitals", "correlations"}
 
 
@@ -141,7 +158,9 @@ class Run(Record):
     @property
     def is_estimable(self) -> bool:
         """Whether it follows the equation from z = 0, as `estimate` does."""
-        return not (isinstance(self.settings, CircuitSettings) or self.settings.initial.any())
+        return not (
+            isinstance(self.settings, CircuitSettings | DataSettings) or self.settings.initial.any()
+        )
 
     def describe(self, keep: Keep) -> archive.Header:
         """Checks that this run can keep these observables."""
@@ -177,10 +196,16 @@ class Run(Record):
         return self.settings.header() | self.settings.arrays()
 
     def summary(self) -> str:
+        if not self.seeds:
+            return f"{self.samples} samples"
         settings, more = self.settings, f" and {len(self.seeds) - 1} more" * (len(self.seeds) > 1)
         summary = f"{self.samples} {settings.method} samples, seed {self.seeds[0]}{more}"
         if isinstance(settings, CircuitSettings) and settings.protocol != "projective":
             summary += f", steps of γ·dt = {self.model.gamma * settings.dt:g}"
+        elif isinstance(settings, CircuitSettings):
+            summary += (
+                f", projective at rate {settings.rate:g} (γ plays no part), dt = {settings.dt:g}"
+            )
         return summary + f", a region of {self.levels} site(s)" * bool(settings.region)
 
     def header(self) -> archive.Header:
@@ -213,7 +238,7 @@ class Run(Record):
             batches: tuple[Batch, ...] = (Batch(seeds[0], 0, 0, 0, samples),)
         else:
             batches = tuple(Batch(**batch) for batch in header["batches"])
-        if sum(batch.count for batch in batches) != samples:
+        if sum(batch.count for batch in batches) != samples * (header["method"] != "data"):
             raise ValueError(f"its batches do not hold {samples} samples")
         return cls(
             model=model,

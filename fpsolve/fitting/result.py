@@ -1,0 +1,86 @@
+"""What `fit` returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsolve._types import Floats
+from fpsolve.model import Model
+from fpsolve.results import Ensemble
+
+REJECTED = 1e-3  # the p-value below which an equation does not fit
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One class and measurement, fitted to the data.
+
+    Attributes:
+        model: the equation, with the fitted γ.
+        gamma_error: the standard error of that γ, if the equation holds.
+        p_value: the chance that data which follows the equation would miss it by as much.
+        p_values: the same for each kind of statistic alone, the worst first.
+        method: how γ was found: "exact likelihood" or "simulation".
+    """
+
+    model: Model
+    gamma_error: float
+    p_value: float
+    p_values: Mapping[str, float]
+    method: str
+
+    @property
+    def gamma(self) -> float:
+        return self.model.gamma
+
+    @property
+    def rejected(self) -> bool:
+        """Whether p < 0.001."""
+        return self.p_value < REJECTED
+
+
+class Fits(tuple[Fit, ...]):
+    """The candidates, best first.
+
+    Attributes:
+        data: the ensemble that was fitted.
+        times: those at which it was compared with simulations.
+        censored_from: the |z| from which its levels counted only as lying beyond; inf if none did.
+    """
+
+    data: Ensemble
+    times: Floats
+    censored_from: float
+
+    @classmethod
+    def _of(cls, fits: Iterable[Fit], data: Ensemble, times: Floats, cap: float) -> "Fits":
+        found = cls(fits)
+        found.data, found.times, found.censored_from = data, times, cap
+        return found
+
+    @property
+    def verdict(self) -> str:
+        """In words: which equation fits, which the data cannot tell from it, or what fails."""
+        best, standing = self[0], [fit for fit in self if not fit.rejected]
+        if not standing:
+            failing = [name for name, p in best.p_values.items() if p < REJECTED]
+            return (
+                f"No candidate fits. The closest, {_label(best)}, has p = {best.p_value:.2g}, and "
+                f"fails in: {', '.join(failing or list(best.p_values)[:1])}."
+            )
+        best, *rivals = standing
+        digits = max(0, 1 - int(np.floor(np.log10(best.gamma_error))))
+        rate = f"{best.gamma:.{digits}f} ± {best.gamma_error:.{digits}f}"
+        verdict = f"The data fits {_label(best)}, with γ = {rate} (p = {best.p_value:.2g})."
+        if rivals:
+            return f"{verdict} It cannot tell that from {'; '.join(map(_label, rivals))}."
+        return verdict + " Every other candidate is rejected." * (len(self) > 1)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} fit(s). {self.verdict}>"
+
+
+def _label(fit: Fit) -> str:
+    kind = "Born" if fit.model.measurement == "born" else "forced"
+    return f"{kind} class {fit.model.symmetry_class.name} dynamics"
