@@ -10,6 +10,7 @@ import grid_speed
 import langevin_speed
 import memory
 import numpy as np
+import read_speed
 from matplotlib.figure import Figure
 from timing import DOCS, ROWS, hardware, write_table
 
@@ -27,6 +28,7 @@ if __name__ == "__main__":
     langevin, grid = langevin_speed.main(), grid_speed.main()
     circuit_speed.main()
     chain_speed.main()
+    read_speed.main()
     memory.main()
     estimate_speed.main()
     figure = Figure(figsize=(10, 3.8), layout="constrained")

@@ -67,7 +67,7 @@ def _censoring(z: Floats, resolution: float) -> float:
     """Levels that a user computed from occupations are infinite, or pile up at a clipped value."""
     finite = np.abs(z[np.isfinite(z)])
     top = finite.max(initial=0)
-    limits = [resolution - _MARGIN]
+    limits = [max(resolution - _MARGIN, resolution / 2)]
     if finite.size < z.size:
         limits.append(RESOLVED_LEVEL - _MARGIN if top < _SATURATED else top)
     for edge in (

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from fpsolve import _checks, observables
 from fpsolve._types import Floats
@@ -34,15 +35,17 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     first = data.times[data.times > 0][0]
     times = np.union1d(np.geomspace(first / 3, 1.3 * data.times[-1], 30), shown)
     paths = int(np.clip(4e6 / model.n**2, 200, 20_000))
-    simulated = solve_langevin(model, times, paths, seed=1, progress=False).z.clip(-cap, cap)
-    z = chamber_of(model).fold(data.z).clip(-cap, cap)
+    whole = solve_langevin(model, times, paths, seed=1, progress=False).z
+    z, simulated = (
+        np.where(np.abs(x) < cap, x, np.inf) for x in (chamber_of(model).fold(data.z), whole)
+    )
     for i, t in enumerate(shown):
-        pair = z[data.times.searchsorted(t)], simulated[times.searchsorted(t)]
+        pair = [z[data.times.searchsorted(t)], simulated[times.searchsorted(t)]]
         style = {"color": f"C{i}", "label": f"$t$ = {t:g}"}
-        _beside(axes[0], [np.where(np.abs(x) < cap, x, np.nan) for x in pair], model.n, style)
+        _beside(axes[0], pair, model.n, style)
         if model.n > 1:
-            mean_gaps = np.maximum(np.diff(pair[1]).mean(0), 1e-300)
-            _beside(axes[1], [_spacings(x, cap) / mean_gaps for x in pair], 1, style)
+            mean_gaps = np.diff(whole[times.searchsorted(t)]).mean(0)
+            _beside(axes[1], [_spacings(x) / mean_gaps for x in pair], 1, style)
     entropies = observables.entropy(z[data.times > 0])
     errors = entropies.std(1, ddof=1) / np.sqrt(data.samples)
     axes[2].errorbar(data.times[data.times > 0], entropies.mean(1), errors, label="data", **_POINTS)
@@ -52,6 +55,7 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     axes[2].set(xlabel="$t$", ylabel=r"$\langle S_2 \rangle$", xscale="log")
     if (entropies.mean(1) > 0).all():
         axes[2].set_yscale("log")
+    axes[2].xaxis.set_minor_formatter(NullFormatter())  # over a decade or so they would collide
     numbers = f"γ = {found.gamma:.4g} ± {found.gamma_error:.2g}, p = {found.p_value:.2g}"
     axes[1].set_title(f"{caption(model).rpartition(', ')[0]}\n{numbers}", parse_math=False)
     for ax in axes[:: 1 if model.n > 1 else 2]:
@@ -59,13 +63,12 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     return axes
 
 
-def _spacings(z: Floats, cap: float) -> Floats:
-    seen = np.abs(z) < cap
-    return np.where(seen[:, 1:] & seen[:, :-1], np.diff(z), np.nan)
+def _spacings(z: Floats) -> Floats:
+    return np.diff(np.where(np.isinf(z), np.nan, z))
 
 
 def _beside(ax: Axes, pair: list[Floats], total: int, style: dict) -> None:
-    """Histograms of the data and the model, each (samples, values). A NaN is not to be seen."""
+    """Histograms of the finite values of the data and the model, each (samples, values)."""
     if not len(both := np.concatenate([x[np.isfinite(x)] for x in pair])):
         return
     edges = np.histogram_bin_edges(both, _BINS, tuple(np.quantile(both, [0, 0.9995])))

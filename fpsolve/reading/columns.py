@@ -71,9 +71,7 @@ def _roles(table: Table, has_time: bool) -> tuple[int | None, int | None, list[i
         raise ValueError(
             f"its header {_checks.brief(names)} has {len(times)} columns of times: {cure}"
         )
-    rest = [
-        i for i in columns if i not in times + samples and (i or not _INDEX.fullmatch(names[0]))
-    ]
+    rest = [i for i in columns if i not in times + samples and not _INDEX.fullmatch(names[i])]
     stems = {i: re.sub(r"[\W_]*\d*\W*$", "", names[i]) for i in rest}
     named = {stem for stem in stems.values() if kind_named(stem)} or set(stems.values())
     levels = [i for i in rest if stems[i] in named]
@@ -93,7 +91,7 @@ def _refuse_counters(table: Table, has_time: bool) -> None:
     values = table.values[:1000]
     is_whole = ((values == values.round()) & np.isfinite(values)).all(0) & values.any(0)
     is_whole[0] &= not has_time or (len(values) > 1 and (np.diff(values[:, 0]) == 1).all())
-    if is_whole.any() and not is_whole[has_time:].all():
+    if is_whole.any():
         raise ValueError(
             f"column {is_whole.argmax() + 1} holds whole numbers from line {table.lines[0]} on, "
             "which may count rows or samples: add a header such as sample, t, z_1, z_2"

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from itertools import chain, product
 from typing import IO
 
 import numpy as np
@@ -19,9 +20,12 @@ _SEPARATORS = ";", "\t", None, ",", "|"  # None is any run of spaces
 _PREAMBLE = 1000  # lines, within which the numbers must begin
 _BLOCK = 2**22  # characters that are parsed at once
 _LONGEST_LINE = 2**20
+_REPLACED = {"D": "e", "d": "e", '"': "", "−": "-", "\xa0": " "}
+_PLAIN = str.maketrans(_REPLACED | {",": "."})
 _QUOTED_COMMA = re.compile(r'"([^",]*),([^",]*)"(?=\s*(?:,|$))', re.M)
 
 TIME = re.compile(r"(t|times?|ts|tlist|t_?values|t_?list)(\s*[(\[].*)?")
+_NUMERIC = re.compile(rf"{TIME.pattern}|.*\d\W?|z|nu")
 
 
 @dataclass(frozen=True)
@@ -34,19 +38,17 @@ class Table:
 def read_table(text: IO[str]) -> Table:
     blocks = _blocks(text)
     lines = next(blocks, [])
-    start, separator, names = _layout(lines[:_PREAMBLE])
-    width = len(_cells(uncommented(lines[start]), separator))
-    rows = _Rows(separator, width, names)
+    start, rows = _layout(lines[:_PREAMBLE])
     first, values, numbers = start + 1, [], []
     for block in chain([lines[start:]], blocks):
         found = rows.parse(block, first)
         values.append(found[0])
         numbers.append(found[1])
         first += len(block)
-        if first * width > MOST_NUMBERS:
+        if first * rows.width > MOST_NUMBERS:
             raise ValueError(f"it holds more than {MOST_NUMBERS:.0e} numbers")
-        _checks.fits_in_memory("the table", 32 * first * width, "read a part of it")
-    return Table(names, np.concatenate(values), np.concatenate(numbers))
+        _checks.fits_in_memory("the table", 32 * first * rows.width, "read a part of it")
+    return Table(rows.names, np.concatenate(values), np.concatenate(numbers))
 
 
 def _blocks(text: IO[str]) -> Iterator[list[str]]:
@@ -75,19 +77,25 @@ def _is_empty(line: str) -> bool:
     return not line.strip(' \t\xa0,;|"\x1a')
 
 
-def _layout(lines: list[str]) -> tuple[int, str | None, list[str] | None]:
-    """The index of the first row, the separator, and the columns' names."""
+def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
+    """The index of the first row, and how to read the rows."""
     filled = [i for i, line in enumerate(lines) if not _is_empty(uncommented(line))]
-    for start in filled:
-        for separator in _SEPARATORS:
-            cells = _cells(uncommented(lines[start]), separator)
-            if len(cells) > 1 and all(number(cell) is not None for cell in cells):
-                header, names = _header(lines[:start], separator, len(cells))
-                for i in (i for i in filled if header < i < start):
-                    # Only a title may be passed over, and never what could be a damaged row.
-                    if names or len(re.findall(r"\d[.,]\d", lines[i])) > max(1, len(cells) - 3):
-                        _Rows(separator, len(cells), names).row(lines[i], i + 1)
-                return start, separator, names
+    for start, separator in product(filled, _SEPARATORS):
+        cells = _cells(uncommented(lines[start]), separator)
+        words = [i for i, cell in enumerate(cells) if number(cell) is None]
+        if len(cells) - len(words) < 2:
+            continue
+        header, names = _header(lines[:start], separator, cells, is_sure=not words)
+        if words and not (names and any(map(TIME.fullmatch, names))):
+            continue
+        # Columns of text may stand beside those that must hold numbers.
+        labels = [i for i in words if names and not _NUMERIC.fullmatch(names[i])]
+        rows = _Rows(separator, len(cells), names, {i: {} for i in labels})
+        for i in (i for i in filled if header < i < start):
+            # Only a title may be passed over, and never what could be a damaged row.
+            if names or len(re.findall(r"\d[.,]\d", lines[i])) > max(1, len(cells) - 3):
+                rows.row(lines[i], i + 1)
+        return start, rows
     if not filled:
         raise ValueError("it holds no rows")
     i = filled[min(1, len(filled) - 1)]
@@ -96,8 +104,11 @@ def _layout(lines: list[str]) -> tuple[int, str | None, list[str] | None]:
     )
 
 
-def _header(lines: list[str], separator: str | None, width: int) -> tuple[int, list[str] | None]:
+def _header(
+    lines: list[str], separator: str | None, row: list[str], is_sure: bool
+) -> tuple[int, list[str] | None]:
     """The last line above the numbers that names their columns. It may be a comment."""
+    width, is_indexed = len(row), row[0].strip('"') in ("0", "1")
     for i in reversed(range(len(lines))):
         line = lines[i].strip(" ").lstrip("#%!/ ").lower()
         for parting in separator, None, ",":
@@ -106,11 +117,11 @@ def _header(lines: list[str], separator: str | None, width: int) -> tuple[int, l
             is_numbered = all(re.fullmatch(r"\D*\d+\W?|", name) for name in names[1:])
             has_words = sum(number(name) is None for name in names) > len(names) / 2
             # R leaves out the name of the index.
-            if len(names) == width - 1 and has_time and (names[1:] or width == 2) and is_numbered:
+            if len(names) == width - 1 and has_time and is_indexed and is_numbered:
                 names = ["", *names]
             if len(names) == width and (has_time or (is_numbered and has_words)):
                 return i, names
-            if has_time and len(names) > 1 and is_numbered and parting == separator:
+            if has_time and len(names) > 1 and is_numbered and parting == separator and is_sure:
                 raise ValueError(
                     f"line {i + 1} names {len(names)} columns, but the first row has {width}"
                 )
@@ -122,6 +133,7 @@ class _Rows:
     separator: str | None
     width: int
     names: list[str] | None
+    labels: dict[int, dict[str, int]]  # for each column of text, the number of each word
     point: str | None = None  # the decimal mark so far
 
     def parse(self, lines: list[str], first: int) -> tuple[Floats, Ints]:
@@ -134,7 +146,7 @@ class _Rows:
             text = text.replace(",", ".")
         elif '"' in text:
             text = _QUOTED_COMMA.sub(r"\1.\2", text)
-        for old, new in ("D", "e"), ("d", "e"), ('"', ""), ("−", "-"), ("\xa0", " "):
+        for old, new in _REPLACED.items():
             text = text.replace(old, new)
         ends = f" \t{self.separator or ''}"
         plain = [line.rstrip(ends) for line in text.split("\n")]
@@ -142,7 +154,11 @@ class _Rows:
         with suppress(ValueError):
             if len(filled):
                 values = np.loadtxt(
-                    filter(None, plain), delimiter=self.separator, comments=None, ndmin=2
+                    filter(None, plain),
+                    delimiter=self.separator,
+                    comments=None,
+                    ndmin=2,
+                    converters={i: partial(self._label, i) for i in self.labels},
                 )
                 if values.shape == (len(filled), self.width):
                     return values, first + filled
@@ -154,7 +170,7 @@ class _Rows:
         named = [cell.strip("\"' \ufeff").lower() for cell in cells]
         if _is_empty(uncommented(line)) or named == self.names:  # joined files repeat their header
             return None
-        found = [number(cell) for cell in cells]
+        found = [self._label(i, x) if i in self.labels else number(x) for i, x in enumerate(cells)]
         for column, (cell, value) in enumerate(zip(cells, found, strict=True), 1):
             if value is None or value.imag:
                 what = f"has {cell[:30]!r}, which is no real number" if cell else "is empty"
@@ -165,12 +181,17 @@ class _Rows:
             )
         return [value.real for value in found if value is not None]
 
+    def _label(self, column: int, cell: str) -> int:
+        words = self.labels[column]
+        return words.setdefault(cell.strip().translate(_PLAIN), len(words))
+
     def _check_decimal_mark(self, text: str, first: int) -> None:
         """Beside decimal points, a comma could part thousands."""
         marks = [mark for mark in ".," if mark != self.separator and mark in text]
-        self.point = self.point or min(marks, key=text.index, default=None)
-        for mark in set(marks) - {self.point}:
-            line = first + text.count("\n", 0, text.index(mark))
+        places = {x: found.start() for x in marks if (found := re.search(rf"\d[{x}]\d", text))}
+        self.point = self.point or min(places, key=places.__getitem__, default=None)
+        for mark in places.keys() - {self.point}:
+            line = first + text.count("\n", 0, places[mark])
             raise ValueError(
                 f"line {line} has a {mark!r}, although the decimal mark so far was {self.point!r}: "
                 "use one mark, one separator, and nothing between thousands"

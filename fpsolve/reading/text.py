@@ -5,7 +5,8 @@ import io
 import re
 from typing import IO
 
-_COMMENT = re.compile(r"[#%!].*|//.*")
+# A spreadsheet's #N/A or #NUM! is a damaged number, and so is 3%.
+_COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|(?<!\S)(?:[%!]|//)).*')
 
 
 def decoded(file: IO[bytes]) -> IO[str]:
@@ -41,6 +42,8 @@ def number(cell: str) -> complex | None:
     word = word.replace(",", ".").replace("d", "e")
     word = re.sub(r"^([+-]?\d*\.\d+)([+-]\d{3})$", r"\1e\2", word)  # Fortran drops the E there
     word = re.sub(r"(?<=[\d.])im?$", "j", re.sub(r"\s*([+-])\s*(?=.*im?$)", r"\1", word))
+    if word.startswith("(") and "j" not in word:  # an accountant's minus sign
+        return None
     try:
         return complex(word)
     except ValueError:
