@@ -234,14 +234,29 @@ def scaling():
     usual, *larger = seconds_per_step(*((MODEL, *case, 1) for case in cases))
     for name, ratio in zip(["10 times the samples", "γt = 12000"], larger / usual, strict=True):
         report(f"cost of a step with {name}", f"{ratio:.2f} times the usual", "1.25", ratio < 1.25)
-    sizes = np.array([300, 500, 1000, 2000])
+    sizes = np.array([300, 500, 1000, 2000, 5000])
 
     def few_steps(n):  # of the kernel, in a block of the width that these sizes use
         z, states = np.tile(np.linspace(-5, 5, n), (32, 1)), np.random.PCG64(1).random_raw((32, 4))
         return partial(Paths(fp.Model("A", n), z, states).step, np.full(4, 1e-7))
 
     power = np.polyfit(np.log(sizes), np.log(side_by_side(*map(few_steps, sizes))), 1)[0]
-    report("cost of a step from N = 300 to 2000", f"N^{power:.2f}", "N²", round(power, 1) <= 2)
+    report("cost of a step from N = 300 to 5000", f"N^{power:.2f}", "N^1.25", power <= 1.25)
+
+
+def many_levels(n=2000, batch=32):
+    model, matrix = fp.Model("A", n), np.random.default_rng(1).normal(size=(n, 2 * n)).view(complex)
+    with one_core(), threadpool_limits(1):
+        eigenvalues, paths, alone = side_by_side(
+            partial(np.linalg.eigvalsh, matrix),
+            *(partial(fp.solve_langevin, model, 10, count, 1, workers=1) for count in (batch, 1)),
+            rounds=2,
+        )
+    path = paths / batch
+    found = f"{path / eigenvalues:.2f} times as long ({path:.2f} s)"
+    report(f"N = {n}, one trajectory beside one eigvalsh", found, "0.1", path <= 0.1 * eigenvalues)
+    found = f"{alone / path:.1f} times as long"
+    report(f"N = {n}, a lone trajectory beside its share of {batch}", found, "2", alone <= 2 * path)
 
 
 def start_up():
@@ -313,6 +328,7 @@ def main():
     floors()
     two_cores()
     scaling()
+    many_levels()
     start_up()
     vectorisation()
     same_scheme(3, 2, 80_000, 4000)

@@ -14,6 +14,7 @@ from scipy import stats
 import fpsolve as fp
 from fpsolve import _jit
 from fpsolve.langevin import Paths, codegen, vectormath
+from fpsolve.langevin.distant import MANY_LEVELS
 from fpsolve.langevin.kernel import NEAR
 from fpsolve.model import chamber_of, dynamics_of
 from fpsolve.symbolic import X
@@ -49,7 +50,7 @@ def numpy_move(model, z, h, noise):
     i, j = np.indices((model.n, model.n))[..., None]
     drift = (np.sign(i - j) * force(np.abs(z[:, None] - z), abs(i - j) <= NEAR)).sum(1)
     if entry.mirror:
-        drift += ((i != j) * force(z[:, None] + z, i + j <= NEAR)).sum(1)
+        drift += ((i != j) * force(z[:, None] + z, i + j + (model.n > MANY_LEVELS) <= NEAR)).sum(1)
     if long + short:  # F = top/w and −F′ = fall/w²
         w = np.tanh(z)
         top, fall = long * (1 + w**2) + short, (long * (1 - w**2) + short) * (1 - w**2)
@@ -82,6 +83,25 @@ def test_kernel_equals_its_numpy_twin(kind, n):
         expected = chamber_of(model).fold(moved.T).T
     (paths := Paths(model, z.T, states.T)).step(steps)
     np.testing.assert_allclose(paths.z.T, expected, rtol=1e-11, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "kind", [("A", "born"), ("AI", "forced"), ("BDI", "born"), ("CII", "forced")]
+)
+@pytest.mark.parametrize(
+    ("width", "h"), [(0, 1e-6), (1e-5, 1e-16), (0.1, 1e-7), (3, 1e-4), (3000, 2)]
+)
+@pytest.mark.parametrize("count", [1, 3])
+def test_distant_levels_push_as_in_the_numpy_twin(kind, width, h, count):
+    model, rng = fp.Model(kind[0], 301, kind[1]), np.random.default_rng(1)
+    z = np.ascontiguousarray(chamber_of(model).fold(width * rng.uniform(-1, 1, (count, 301))).T)
+    states = rng.integers(2**64, size=(4, count), dtype=np.uint64)
+    moved = numpy_move(model, z, h, numpy_normals(generators(states), 302))
+    (paths := Paths(model, z.T, states.T)).step(np.array([h]))
+    drift = np.abs(numpy_move(model, z, h, np.zeros((302, count))) - z).max()
+    np.testing.assert_allclose(
+        paths.z, chamber_of(model).fold(moved.T), rtol=0, atol=1e-4 * drift + 1e-13
+    )
 
 
 @pytest.mark.parametrize("draws", [1, 3])

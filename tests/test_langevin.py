@@ -190,3 +190,13 @@ def test_a_run_that_cannot_fit_is_refused(n, samples):
 def test_too_many_levels_are_refused():
     with pytest.raises(ValueError, match="n must be at most 10000"):
         fp.solve_langevin(fp.Model("A", 10**12), 1, 1)
+
+
+@unjudged
+def test_many_levels_have_the_exact_moments():
+    """Their forces are summed by exponentials. A force off by 0.1% would show."""
+    model = fp.Model("D", 260, "forced")
+    found = fp.solve_langevin(model, 20, 32, seed=1).expect(sum_of_squares)
+    exact = fp.exact.sample(model, 20, 32, seed=2).expect(sum_of_squares)
+    error = np.hypot(found.mean_error, exact.mean_error)
+    assert abs(found.mean - exact.mean) < SIGMAS * error < 1e-3 * exact.mean

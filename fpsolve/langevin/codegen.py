@@ -12,11 +12,14 @@ import types
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import platformdirs
 import sympy as sp
 
 from fpsolve._files import atomic
 from fpsolve._jit import announcing
+from fpsolve._types import Floats
+from fpsolve.langevin.distant import MANY_LEVELS, exponential_weights
 from fpsolve.langevin.kernel import Constants, Kernel
 from fpsolve.model import Model, dynamics_of
 from fpsolve.symbolic import BORN_SLOPE, MIRROR_SLOPE, ORDINARY, PAIR_SLOPE, X
@@ -56,15 +59,15 @@ def feedback(d, p, copies):
 inner = build_kernel(near, far, from_mirror, feedback)
 
 
-def kernel(blocks, streams, tilts, log_weights, steps, draws, constants, signed):
-    inner(blocks, streams, tilts, log_weights, steps, draws, constants, signed)
+def kernel(blocks, streams, tilts, log_weights, steps, draws, constants, signed, distant):
+    inner(blocks, streams, tilts, log_weights, steps, draws, constants, signed, distant)
 
 
 kernel = compiled(kernel, cache=CACHE)
 '''
 _SIGNATURE = (
     "void(f8[:, :, ::1], u8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], "
-    "f8[::1], i8, UniTuple(f8, 7), b1)"
+    "f8[::1], i8, UniTuple(f8, 7), b1, f8[:, :, ::1])"
 )
 _LOCK = threading.Lock()
 _PAIR_FORCE = PAIR_SLOPE.subs(ORDINARY, 1)  # the kernel takes its strength as an argument
@@ -81,6 +84,11 @@ def kernel_constants(model: Model) -> Constants:
     pair, long, short = (dynamics.a / 2 * m for m in (entry.ordinary, entry.long, entry.short))
     copies, images = float(entry.copies * dynamics.born), float(dynamics.chamber.images)
     return dynamics.a, dynamics.c, pair, long, short, copies, images
+
+
+def distant_weights(model: Model) -> Floats:
+    """None for few levels, whose pairs the kernel takes one by one."""
+    return exponential_weights(_PAIR_FORCE) if model.n > MANY_LEVELS else np.empty((0, 0, 0))
 
 
 def step_forces(force: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -126,7 +134,7 @@ def _compile(pair_force: sp.Expr, mirror_force: sp.Expr, feedback: sp.Expr) -> K
     )
     # Numba does not notice changes in the functions that a cached one calls; the name must.
     digest = hashlib.sha256(source.encode())
-    for file in ("kernel.py", "vectormath.py"):
+    for file in ("kernel.py", "distant.py", "vectormath.py"):
         digest.update(Path(__file__).with_name(file).read_bytes())
     name = f"fpsolve_kernel_{digest.hexdigest()[:16]}"
     try:

@@ -14,12 +14,13 @@ from collections.abc import Callable
 import numpy as np
 
 from fpsolve._types import Floats
+from fpsolve.langevin.distant import add_distant, are_apart, distant_from
 from fpsolve.langevin.vectormath import Streams, add_normals, aligned, compiled, copy, inlined, rise
 
 # a and c; the strengths of the ordinary, long and short walls; the power in Born's weight, or 0 for
 # forced measurement; and the number of images of a level.
 Constants = tuple[float, float, float, float, float, float, float]
-Kernel = Callable[[Floats, Streams, Floats, Floats, Floats, int, Constants, bool], None]
+Kernel = Callable[[Floats, Streams, Floats, Floats, Floats, int, Constants, bool, Floats], None]
 Formula = Callable[..., float]
 
 NEAR = 3  # walls between levels up to this many places apart, mirror images included, are near
@@ -33,8 +34,10 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
     """
 
     @compiled
-    def add_repulsion(parts: Floats, z: Floats, work: Floats, lanes: int, h: float) -> None:
-        """μ from the walls z_m = z_n."""
+    def add_repulsion(
+        parts: Floats, z: Floats, work: Floats, lanes: int, h: float, distant: Floats
+    ) -> None:
+        """μ from the walls z_m = z_n. Given `distant` weights, they serve for the far pairs."""
         gaps, p, on_lower, upper = work[0], work[1], parts[0], z[lanes:]
         for x in range(len(upper)):
             gaps[x], p[x] = rise(upper[x] - z[x]), 0.0
@@ -45,8 +48,12 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 push = near(upper[x] - z[x], p[x], h)
                 on_lower[x] -= push
                 on_upper[x] += push
-        # Nearly all the work at large N. Two shifts at once save a third of the loads and stores.
+        # Most of the work. Two shifts at once save a third of the loads and stores.
         for shift in range((NEAR + 1) * lanes, len(z), 2 * lanes):
+            if len(distant) and are_apart(z, shift, distant_from(h)):
+                rows = on_lower.reshape(-1, lanes), z.reshape(-1, lanes), work.reshape(2, -1, lanes)
+                add_distant(*rows, shift // lanes, h, far(np.inf, 1.0, 0.0), distant)
+                return
             gap, upper, on_upper = gaps[shift - lanes :], z[shift:], parts[1, shift:]
             gap2, upper2, on_upper2 = gap[lanes:], upper[lanes:], parts[2, shift + lanes :]
             for x in range(len(upper2)):
@@ -75,6 +82,25 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 push = far(z[x] + upper[x], _joined(p[x], p_upper[x]), h)
                 on_lower[x] += push
                 on_upper[x] += push
+
+    @compiled
+    def add_both_repulsions(
+        drift: Floats, z: Floats, room: Floats, lanes: int, h: float, distant: Floats
+    ) -> None:
+        """Among many levels: the force within the whole mirrored spectrum, less each level's on
+        its own image."""
+        size, mirrored, parts, work = len(z), room[0], room[1:4], room[4:]
+        for level in range(0, size, lanes):
+            for lane in range(lanes):
+                mirrored[size + level + lane] = z[level + lane]
+                mirrored[size - lanes - level + lane] = -z[level + lane]
+        parts.fill(0.0)
+        add_repulsion(parts, mirrored, work, lanes, h, distant)
+        first, second, third = parts[0, size:], parts[1, size:], parts[2, size:]
+        for x in range(size):
+            d, p = 2 * z[x], rise(2 * z[x])
+            own = near(d, p, h) if x < (NEAR + 1) // 2 * lanes else far(d, p, h)
+            drift[x] += first[x] + second[x] + third[x] - own
 
     @compiled
     def add_mirror_force(
@@ -107,6 +133,7 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
         draws: int,
         constants: Constants,
         signed: bool,
+        distant: Floats,
     ) -> None:
         """Take `steps` in place, in each block of shape (n, lanes).
 
@@ -124,6 +151,7 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
         signs, reflecting = aligned(1, lanes)[0], mirror and not signed
+        room = aligned(6 if mirror and len(distant) else 0, 2 * n * lanes)
         for block in range(len(blocks)):
             copy(blocks[block], z)
             if signed:
@@ -137,8 +165,11 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 if born or mirror:
                     _set_p(flat_p, flat)
                 if n > 1 and pair > 0:  # a weaker force is the same one, for a shorter time
-                    add_repulsion(parts, flat, work, lanes, pair * h)
-                    if mirror:
+                    if len(room):
+                        add_both_repulsions(flat_drift, flat, room, lanes, pair * h, distant)
+                    else:
+                        add_repulsion(parts, flat, work, lanes, pair * h, distant)
+                    if mirror and not len(room):
                         add_image_repulsion(parts, flat, flat_p, lanes, pair * h)
                     if pair != 1:
                         flat_parts *= pair

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fpsolve._types import Floats
-from fpsolve.langevin.codegen import compiled_kernel, kernel_constants
+from fpsolve.langevin.codegen import compiled_kernel, distant_weights, kernel_constants
+from fpsolve.langevin.distant import MANY_LEVELS, MOST_LANES
 from fpsolve.model import Model
 
 LANES = 64  # trajectories that step together: enough to fill the vector units
@@ -25,8 +26,11 @@ class Paths:
     ) -> None:
         entry, self._count = model.symmetry_class, len(start)
         self._signed = signed and entry.mirror and not entry.long + entry.short
-        blocks = -(-self._count // LANES)
+        self._distant = distant_weights(model)
+        blocks = -(-self._count // (MOST_LANES if len(self._distant) else LANES))
         lanes = -(-self._count // (8 * blocks)) * 8
+        if len(self._distant) and self._count == 1:  # its own levels fill the vectors
+            lanes = 1
         self._shape, self._kernel = (blocks, lanes), compiled_kernel()
         self._z, self._streams = self._into_lanes(start), self._into_lanes(states)
         self._log_weights = np.zeros(self._shape)
@@ -42,7 +46,7 @@ class Paths:
 
     def step(self, steps: Floats, draws: int = 1) -> None:
         state = self._z, self._streams, self._tilts, self._log_weights
-        self._kernel(*state, steps, draws, self._constants, self._signed)
+        self._kernel(*state, steps, draws, self._constants, self._signed, self._distant)
 
     @property
     def z(self) -> Floats:
@@ -63,7 +67,7 @@ class Paths:
 
 def step_work(n: int) -> int:
     """The rough cost of one step of one trajectory, in pair forces."""
-    return n * (n + 16)
+    return n * (min(n, MANY_LEVELS) + 16)
 
 
 def steps_per_call(n: int, paths: int, draws: int) -> int:

@@ -40,7 +40,7 @@ class LangevinSampler(Sampler):
 
     @property
     def workspace(self) -> int:
-        return 12 * 8 * self.chunk_size * self.model.n
+        return 24 * 8 * self.chunk_size * self.model.n
 
     def prepare(self) -> None:
         compiled_kernel()

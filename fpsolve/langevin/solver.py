@@ -75,6 +75,6 @@ def check_levels(model: Model) -> None:
     _checks.instance("model", model, Model)
     if model.n > MAX_LEVELS:
         raise ValueError(
-            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n³, "
+            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n², "
             f"got n = {model.n}"
         )
