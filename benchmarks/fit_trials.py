@@ -33,7 +33,7 @@ def trial(number, sizes, samples=500):
     if form and form.is_matrix and len(times) == 1:
         z = fp.exact.sample(model, times, samples, number).z
     else:
-        z = fp.solve_langevin(model, times, samples, number, refine=40).z
+        z = fp.solve_langevin(model, times, samples, number, refine=24).z
     if saturates:
         return model, fp.from_spectra((1 + np.tanh(z)) / 2, times, kind="occupations")
     return model, fp.from_spectra(z, times, kind="levels")
@@ -77,7 +77,7 @@ def ranking(trials=70):
     ]
 
 
-def calibration(trials=280, sizes=(4, 4, 5, 6, 8, 8, 11, 16, 32)):
+def calibration(trials=224, sizes=(4, 4, 5, 6, 8, 8, 11, 16, 32)):
     misses, p = [], []
     for number in range(trials):
         model, data = trial(number, sizes)

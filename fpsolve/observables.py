@@ -85,6 +85,11 @@ def name_of(f: object) -> str:
     return "g" if f is conductance else "ln g" if f is log_conductance else "f"
 
 
+def censored(z: Floats, limit: float) -> Floats:
+    """With ±inf for the levels from |z| = limit on."""
+    return np.where(np.abs(z) < limit, z, np.copysign(np.inf, z))
+
+
 def check_alpha(alpha: float) -> float:
     return _checks.positive("alpha", alpha, finite=False)
 

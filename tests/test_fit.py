@@ -128,6 +128,24 @@ def test_any_size_and_unit_of_time(n, gamma, t, quick):
     assert abs(miss(own, gamma)) < SIGMAS and not own.rejected
 
 
+@pytest.mark.parametrize("t", [90, 110, 130])
+def test_heavy_censoring_gives_a_fit_or_a_clear_refusal(t, quick):
+    data = fp.from_spectra(z := drawn("A", 4, "forced", 1, t, 200), t, resolution=16)
+    if (abs(z) < 15).any(-1).sum() < 30:
+        with pytest.raises(ValueError, match="too little of γ"):
+            fp.fit(data)
+        return
+    (own,) = (x for x in fp.fit(data) if replace(x.model, gamma=1) == fp.Model("A", 4, "forced"))
+    assert abs(miss(own, 1)) < SIGMAS and not own.rejected
+
+
+def test_an_early_transient_among_many_times_is_seen(quick):
+    z = fp.solve_langevin(fp.Model("A", 4), times := np.arange(1, 41) / 4, 200, 1).z
+    assert "6 of its 40 times" in fp.fit(fp.from_spectra(z, times), "A", "born").verdict
+    z[1:7] *= 2
+    assert fp.fit(fp.from_spectra(z, times), "A", "born")[0].rejected
+
+
 def test_a_class_of_ones_own_and_the_same_result_each_time(quick):
     own = fp.SymmetryClass("mine", 7)
     run = fp.solve_langevin(fp.Model(own, 3, "forced"), [0, 2], 300, 0, refine=4)
@@ -142,7 +160,7 @@ def test_a_class_of_ones_own_and_the_same_result_each_time(quick):
         (drawn(samples=10), 1, {}, "at least 20 samples"),
         (drawn(), 0, {}, "time > 0"),
         (np.tile(drawn(), (2, 1, 1)), [0, 1], {}, "maximally mixed"),
-        (np.full((30, 2), np.inf), 1, {}, "says nothing"),
+        (np.full((30, 2), np.inf), 1, {}, "says too little"),
         (np.tile([0.0, 2], (30, 1)), 1, {}, "the same in all"),
         (np.repeat(drawn(), 2, -1), 1, {}, "distinct=True"),
         (np.concatenate([drawn(), -drawn()], -1), 1, {}, "pairs ±z"),

@@ -82,6 +82,12 @@ SPELLINGS = {
     "pandas": "," + text(rows=NUMBERED),
     "pandas twice": "Unnamed: 0," + text(rows=NUMBERED),
     "pandas, unnamed levels": "," + text(header="t 0 1 2", rows=NUMBERED),
+    "pandas without names": text(header="0 1 2 3"),
+    "pandas without names, indexed": "," + text(header="0 1 2 3", rows=NUMBERED),
+    "a comment on time": "# time and three eigenvalues\n" + text(" ", ""),
+    "other names": text(
+        header="time rep l_0 l_1 l_2", rows=[[r[0], i % 7, *r[1:]] for i, r in enumerate(ROWS)]
+    ),
     "R": text(" ", rows=NUMBERED),
     "by sample": text(rows=BY_SAMPLE),
     "shuffled, numbered": text(
@@ -168,6 +174,34 @@ def test_further_columns_are_pointed_out():
 def test_one_time_may_be_given_instead():
     data = read(text(header="", rows=Z[0]), 0.5)
     assert data.times.tolist() == [0.5] and np.array_equal(data.z[0], Z[0])
+
+
+def test_a_table_of_one_time_is_not_misread():
+    assert read(text(header="0 1 2", rows=Z[0]), 1).samples == 7
+    assert np.array_equal(read(text(header="", rows=Z[0].T), 1, axes="ns").z[0], Z[0])
+    for rows, times, message in [
+        (Z[0].T, 1, "ambiguous"),
+        (ROWS[:7], 0.5, "holds the time"),
+        (Z[0], None, "give the one time"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(text(header="", rows=rows), times)
+
+
+def test_a_lone_level():
+    scipy.io.savemat("one.mat", {"z": Z[0, :, :1], "t": 1.0})
+    np.save("two.npy", Z[..., 0])
+    found = (
+        fp.read("one.mat"),
+        fp.read("two.npy", TIMES, axes="ts"),
+        read(text(header="z", rows=Z[0, :, :1]), 1),
+    )
+    assert all(np.array_equal(data.z[0], Z[0, :, :1]) for data in found)
+
+
+def test_parts_of_other_resolutions_merge():
+    merged = fp.merge(*(fp.from_spectra(Z, TIMES, resolution=limit) for limit in (3, 2)))
+    assert merged.settings["resolution"] == 2 and np.isinf(merged.z).sum() == 2 * (abs(Z) > 2).sum()
 
 
 def save_hdf5(path, arrays, style):
@@ -260,7 +294,7 @@ def test_the_decimals_of_a_text_limit_its_occupations():
     rows = [[1, *row] for row in (1 + np.tanh(3 * Z.reshape(-1, 3))) / 2]
     data = read(text(header="t nu1 nu2 nu3", rows=rows, form=lambda x: f"{x:.6f}"))
     assert 5 < data.settings["resolution"] < 6 and data.settings["kind"] == "occupations"
-    with pytest.warns(fp.AccuracyWarning, match="rounding hides"):
+    with pytest.warns(fp.AccuracyWarning, match="t = 0.5 .* rounding hides"):
         assert not fp.from_spectra(30 + Z, TIMES, resolution=16).log_entropy().reliable.any()
 
 
@@ -307,6 +341,7 @@ def test_data_is_an_ensemble_like_any_other(capsys):
     for draw in fp.plot.entropy, fp.plot.entropy_variance, fp.plot.level_density, fp.plot.paths:
         assert draw(data, ax=Figure().subplots()).get_title() == "Data, N = 3"
     data.save("data.npz")
+    data.save_table("data.csv")
     run.save("run.npz")
     assert_identical(fp.load("data.npz"), data)
     assert_identical(fp.read("run.npz"), run)

@@ -9,7 +9,7 @@ import numpy as np
 from fpsolve import _checks
 from fpsolve._types import Floats, Ints
 from fpsolve.circuit.groups import FermionGroup
-from fpsolve.observables import RESOLVED_LEVEL
+from fpsolve.observables import RESOLVED_LEVEL, censored
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def levels_of(occupations: Floats) -> Floats:
     """z, from the occupation (1 + tanh z)/2. What rounding hides counts as pure."""
     with np.errstate(divide="ignore"):
         z = (np.log(occupations.clip(0)) - np.log1p(-occupations.clip(max=1))) / 2
-    return np.where(np.abs(z) < RESOLVED_LEVEL, z, np.copysign(np.inf, z))
+    return censored(z, RESOLVED_LEVEL)
 
 
 def checked_sites(name: str, value: Any, n: int) -> list[int]:

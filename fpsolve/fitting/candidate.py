@@ -72,9 +72,12 @@ class Candidate:
         z = self.data.seen(z, self._dynamics.chamber)
         slower, simulated, faster = (z[rows] for rows in where.reshape(3, -1))
         summary = Summary(self._z, simulated, self._dynamics.chamber.mirror)
-        slope = (summary(faster) - summary(slower)).mean(0)
-        pooled = len(self.data.times) == 1
-        verdict = compare_means(summary(self._z), summary(simulated), slope, summary.names, pooled)
+        verdict = Verdict(np.nan, np.inf, {"nothing: too few paths are uncensored": np.nan})
+        if summary.names:
+            slope, pooled = (summary(faster) - summary(slower)).mean(0), len(self.data.times) == 1
+            verdict = compare_means(
+                summary(self._z), summary(simulated), slope, summary.names, pooled
+            )
         if exact := self._by_likelihood():
             return Outcome(*exact, True, verdict, paths)
         shift, error = self._by_simulation(*map(self._scale, (slower, simulated, faster)))
@@ -98,15 +101,15 @@ class Candidate:
         return float(ours.mean() - theirs.mean()), float(error)
 
     def _by_likelihood(self) -> tuple[float, float] | None:
-        """γ and its error from all times, if a closed form applies. The error is Huber's sandwich
+        """γ and its error, if a closed form applies. The error is Huber's sandwich
         over trajectories, as their times are not independent."""
         form, data = find_closed_form(self.model), self.data
-        if not (form and form.is_matrix) or (np.abs(data.z) >= data.cap).any():
+        if not (form and form.is_matrix) or (np.abs(self._z) >= data.cap).any():
             return None
 
         def scores(log_gamma: float) -> Floats:
-            times = np.exp(log_gamma) * data.all_times[:, None]
-            return rate_score(self.model, data.z, times).sum(0)
+            times = np.exp(log_gamma) * data.times[:, None]
+            return rate_score(self.model, self._z, times).sum(0)
 
         best = brentq(lambda x: scores(x).mean(), self._log_gamma - 30, self._log_gamma + 30)
         slope = (scores(best - 1e-5) - scores(best + 1e-5)).mean() / 2e-5

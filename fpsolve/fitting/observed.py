@@ -8,6 +8,7 @@ import numpy as np
 from fpsolve import _checks
 from fpsolve._types import Floats
 from fpsolve.dynamics import Chamber
+from fpsolve.fitting.statistics import varies
 from fpsolve.observables import RESOLVED_LEVEL
 from fpsolve.results import Ensemble, record_of
 
@@ -51,7 +52,11 @@ class Observed:
     def chosen(self) -> np.ndarray:
         """The times that are simulated, by number: a few of those that show something."""
         useful = np.flatnonzero(_informative(self.z, self.cap))
-        return useful[np.unique(np.linspace(0, len(useful) - 1, _MOST_TIMES).round().astype(int))]
+        if len(useful) <= _MOST_TIMES:
+            return useful
+        logs = np.log(self.all_times[useful])
+        wanted = np.linspace(logs[0], logs[-1], _MOST_TIMES)
+        return useful[np.unique(np.abs(logs - wanted[:, None]).argmin(1))]
 
     @property
     def times(self) -> Floats:
@@ -82,8 +87,7 @@ def _censoring(z: Floats, resolution: float) -> float:
 
 def _informative(z: Floats, cap: float) -> np.ndarray:
     """For each time, whether enough samples differ from each other."""
-    scales = (z.clip(-cap, cap) ** 2).sum(-1)
-    return (scales != np.median(scales, 1, keepdims=True)).sum(-1) >= MIN_SAMPLES / 2
+    return varies((z.clip(-cap, cap) ** 2).sum(-1))
 
 
 def _check_information(z: Floats, cap: float) -> None:
@@ -93,7 +97,7 @@ def _check_information(z: Floats, cap: float) -> None:
             if (np.abs(z) >= cap).any()
             else "the same in all samples"
         )
-        raise ValueError(f"the data says nothing of γ, as nearly all its levels are {cause}")
+        raise ValueError(f"the data says too little of γ, as nearly all its levels are {cause}")
     z = z[np.flatnonzero(useful)[0], :100].clip(-cap, cap)
     close = {"rtol": 1e-4, "atol": 1e-4 * np.abs(z).max()}
     has_images = z.shape[-1] > 1 and np.allclose(z, -z[:, ::-1], **close)  # type: ignore[arg-type]

@@ -45,7 +45,7 @@ class Fits(tuple[Fit, ...]):
 
     Attributes:
         data: the ensemble that was fitted.
-        times: those at which it was compared with simulations.
+        times: those of its times that were fitted: at most six, spread evenly in ln t.
         censored_from: the |z| from which its levels counted only as lying beyond; inf if none did.
     """
 
@@ -73,6 +73,8 @@ class Fits(tuple[Fit, ...]):
         digits = max(0, 1 - int(np.floor(np.log10(best.gamma_error))))
         rate = f"{best.gamma:.{digits}f} ± {best.gamma_error:.{digits}f}"
         verdict = f"The data fits {_label(best)}, with γ = {rate} (p = {best.p_value:.2g})."
+        if len(self.times) < (given := (self.data.times > 0).sum()):
+            verdict += f" This rests on {len(self.times)} of its {given} times."
         if rivals:
             return f"{verdict} It cannot tell that from {'; '.join(map(_label, rivals))}."
         return verdict + " Every other candidate is rejected." * (len(self) > 1)

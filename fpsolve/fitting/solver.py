@@ -58,7 +58,7 @@ def fit(
             outcomes[candidate] = candidate.judge(_FEW, 1)
             advance(1)
     closest = min(candidates, key=lambda x: outcomes[x].verdict.misfit)
-    left = [x for x in candidates if outcomes[x].verdict.p_value > _HOPELESS or x is closest]
+    left = [x for x in candidates if not outcomes[x].verdict.p_value < _HOPELESS or x is closest]
     paths, refine = _effort(observed, sum(candidate.work() for candidate in left))
     with progress_bar("Testing those that remain", progress, len(left)) as advance:
         for candidate in left:

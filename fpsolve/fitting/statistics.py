@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Mask
 
 _STRETCHES = 4  # of neighbouring levels, whose widths describe the density
 _EPOCHS = 3  # of times, whose scales are compared
-_FEWEST_MOVERS = 30  # samples in which a statistic must be off its usual value, for a normal mean
+FEWEST_MOVERS = 30  # samples in which a statistic must be off its usual value, for a normal mean
+_FEWEST_CARRIERS = 20  # of the variance of a combination of statistics
 _REDUNDANT = 0.01  # the variance of a combination of statistics that the others all but fix
 
 Named = list[tuple[str, Floats]]
@@ -56,6 +57,12 @@ def spreads(z: Floats, mirror: bool) -> Named:
     return found
 
 
+def varies(values: Floats, least: int = FEWEST_MOVERS) -> Mask:
+    """Whether enough samples, along the last axis, are off the value that censoring gives."""
+    moved = values != np.median(values, -1, keepdims=True)
+    return (moved.mean(-1) > 0.6) | (moved.sum(-1) >= least)
+
+
 class Summary:
     """Turns each trajectory into one vector, so that its times are never counted as independent.
 
@@ -63,11 +70,10 @@ class Summary:
     """
 
     def __init__(self, data: Floats, simulated: Floats, mirror: bool) -> None:
-        self._mirror, self._samples = mirror, data.shape[1]
+        self._mirror = mirror
         self._centres = [np.median(x, 1, keepdims=True) for _, x in spreads(data, mirror)]
         names, values = self._by_time(simulated)
-        moved = (values != np.median(values, -1, keepdims=True)).mean(-1)
-        usable = (moved > 0.6) | (moved * self._samples >= _FEWEST_MOVERS)
+        usable = varies(self._by_time(data)[1]) & varies(values, least=5)
         weights = usable / np.where(usable, values.std(-1), 1)
         rows = [(name, k, weights[k]) for k, name in enumerate(names[:-1])]
         # The scale of each epoch less that of the last.
@@ -117,6 +123,9 @@ def compare_means(
     parts = np.array(covariances) / sizes[:, None, None]
     variances, directions = np.linalg.eigh(covariances[1])
     basis = directions[:, variances > _REDUNDANT]
+    # Nor is a mean normal if a few samples carry it. The widest combination always stays.
+    kurtosis = stats.kurtosis(simulated @ basis, fisher=False)
+    basis = basis[:, np.append(kurtosis[:-1] < max(6, len(data) / _FEWEST_CARRIERS), True)]
     difference, total = data.mean(0) - simulated.mean(0), parts.sum(0)
     along = np.linalg.solve(basis.T @ total @ basis, basis.T @ slope) @ basis.T
     residual = np.eye(len(slope)) - np.outer(slope, along) / (along @ slope)

@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fpsolve import _checks, observables
 from fpsolve._types import Floats
@@ -21,7 +21,7 @@ _POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "linewidth": 0.8}
 
 @_checks.ignoring_underflow
 def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """Level density, level spacings and ⟨S_2⟩: the data as points, and `fits[index]` as lines.
+    """Level density, level spacings and S_2: the data as points, and `fits[index]` as lines.
 
     The lines are simulated, and censored as the data is. Give three `axes`, or get new ones.
     """
@@ -39,28 +39,42 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     z, simulated = (
         np.where(np.abs(x) < cap, x, np.inf) for x in (chamber_of(model).fold(data.z), whole)
     )
+    widths = whole[times.searchsorted(shown)].std((1, 2))
+    is_scaled = bool(cap == np.inf and widths.max() > 5 * widths.min())  # or one is a spike
     for i, t in enumerate(shown):
         pair = [z[data.times.searchsorted(t)], simulated[times.searchsorted(t)]]
         style = {"color": f"C{i}", "label": f"$t$ = {t:g}"}
-        _beside(axes[0], pair, model.n, style)
+        _beside(axes[0], [x / widths[i] for x in pair] if is_scaled else pair, model.n, style)
         if model.n > 1:
             mean_gaps = np.diff(whole[times.searchsorted(t)]).mean(0)
             _beside(axes[1], [_spacings(x) / mean_gaps for x in pair], 1, style)
-    entropies = observables.entropy(z[data.times > 0])
-    errors = entropies.std(1, ddof=1) / np.sqrt(data.samples)
-    axes[2].errorbar(data.times[data.times > 0], entropies.mean(1), errors, label="data", **_POINTS)
-    axes[2].plot(times, observables.entropy(simulated).mean(1), "k", linewidth=1, label="fit")
-    axes[0].set(xlabel="$z$", ylabel=r"level density $\rho(z)$")
+    axes[0].set(xlabel="$z$" + " / the model's spread" * is_scaled, ylabel="level density")
     axes[1].set(xlabel="gap / the model's mean of that gap", ylabel="density of spacings")
-    axes[2].set(xlabel="$t$", ylabel=r"$\langle S_2 \rangle$", xscale="log")
-    if (entropies.mean(1) > 0).all():
-        axes[2].set_yscale("log")
-    axes[2].xaxis.set_minor_formatter(NullFormatter())  # over a decade or so they would collide
+    if model.n == 1:
+        axes[1].text(0.5, 0.5, "one level has no spacings", ha="center")
+    _entropies(axes[2], data.times[data.times > 0], z[data.times > 0], times, simulated)
     numbers = f"γ = {found.gamma:.4g} ± {found.gamma_error:.2g}, p = {found.p_value:.2g}"
     axes[1].set_title(f"{caption(model).rpartition(', ')[0]}\n{numbers}", parse_math=False)
     for ax in axes[:: 1 if model.n > 1 else 2]:
         ax.legend()
     return axes
+
+
+def _entropies(ax: Axes, t: Floats, z: Floats, times: Floats, simulated: Floats) -> None:
+    """Medians, as rare or censored samples may carry the means."""
+    ranks = 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(z.shape[1])
+    low, median, high = np.quantile(observables.entropy(z), ranks, axis=1)
+    ax.errorbar(t, median, [median - low, high - median], label="data", **_POINTS)
+    ax.plot(times, np.median(observables.entropy(simulated), 1), "k", linewidth=1, label="fit")
+    ax.set(xlabel="$t$", ylabel="median of $S_2$", xscale="log")
+    if (low > 0).all():
+        ax.set_yscale("log", nonpositive="mask")
+    if times[-1] < 100 * times[0]:  # powers of ten would be too few, and all digits would collide
+        ax.xaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)),
+            major_formatter="{x:g}",
+            minor_formatter=NullFormatter(),
+        )
 
 
 def _spacings(z: Floats) -> Floats:

@@ -27,6 +27,7 @@ def arranged(
         names = "(times, samples" + ", n" * levels_axes + ")"
         raise ValueError(
             f"the data must have shape {names} for {len(times)} time(s), got {array.shape}"
+            + '; a lone level needs its axis too, or in a file axes="ts"' * (array.ndim == 2)
         )
     views = {"".join(x): _view(array, "".join(x)) for x in permutations(letters)}
     fitting = {k: x for k, x in views.items() if len(x) == len(times) and x.shape[2] == x.shape[-1]}

@@ -1,6 +1,7 @@
 """From a table's columns to spectra by time and sample."""
 
 import re
+from collections import Counter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from fpsolve.results import warn
 
 _INDEX = re.compile(r"|index|row|unnamed: ?0|#")
 _SAMPLE = re.compile(
-    r"(samples?|traj|trajectory|run|seed|reali[sz]ation|shot|path)([ _]?(id|index))?|id"
+    r"(samples?|traj|trajectory|run|rep|seed|reali[sz]ation|shot|path)([ _]?(id|index))?|id"
 )
 _KINDS = {
     "levels": re.compile(r"z|zs|levels?"),
@@ -62,9 +63,17 @@ def spectra_in(table: Table, times: ArrayLike | None) -> tuple[Floats, Floats, s
 def _roles(table: Table, has_time: bool) -> tuple[int | None, int | None, list[int], str | None]:
     """The columns of the time, of the sample's number and of the levels."""
     names, columns = table.names, range(table.values.shape[1])
-    if names is None:
-        _refuse_counters(table, has_time)
-        return (0, None, [*columns[1:]], None) if has_time else (None, None, [*columns], None)
+    if names is None or all(name.isdecimal() or not name for name in names):
+        own = [i for i in columns if names is None or names[i]]
+        _refuse_counters(table, own, has_time)
+        if has_time and (
+            len(own) == 1 or 1 < len(np.unique(table.values[:, own[0]])) == len(table.lines)
+        ):
+            raise ValueError(
+                "its first column holds no times that samples share: give the one time, with "
+                "times= (--time), or add a header"
+            )
+        return (own[0], None, own[1:], None) if has_time else (None, None, own, None)
     times, samples = ([i for i in columns if x.fullmatch(names[i])] for x in (TIME, _SAMPLE))
     if len(times) != has_time:
         cure = "name one column t, or give the one time" if has_time else "leave times out"
@@ -73,7 +82,10 @@ def _roles(table: Table, has_time: bool) -> tuple[int | None, int | None, list[i
         )
     rest = [i for i in columns if i not in times + samples and not _INDEX.fullmatch(names[i])]
     stems = {i: re.sub(r"[\W_]*\d*\W*$", "", names[i]) for i in rest}
-    named = {stem for stem in stems.values() if kind_named(stem)} or set(stems.values())
+    shared = Counter(stems.values())
+    named = (
+        {x for x in shared if kind_named(x)} or {x for x in shared if shared[x] > 1} or set(shared)
+    )
     levels = [i for i in rest if stems[i] in named]
     others = [names[i] for i in rest if i not in levels]
     if len(named) != 1 or len(samples) > 1 or (others and len(levels) == 1):
@@ -86,9 +98,9 @@ def _roles(table: Table, has_time: bool) -> tuple[int | None, int | None, list[i
     return next(iter(times), None), next(iter(samples), None), levels, kind_named(named.pop())
 
 
-def _refuse_counters(table: Table, has_time: bool) -> None:
+def _refuse_counters(table: Table, columns: list[int], has_time: bool) -> None:
     """Without a header, an index or a sample's number would pass for a time or a level."""
-    values = table.values[:1000]
+    values = table.values[:1000, columns]
     is_whole = ((values == values.round()) & np.isfinite(values)).all(0) & values.any(0)
     is_whole[0] &= not has_time or (len(values) > 1 and (np.diff(values[:, 0]) == 1).all())
     if is_whole.any():

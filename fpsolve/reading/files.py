@@ -44,9 +44,14 @@ def read(
     kind = None if kind is None else checked_kind(kind, OF_SPECTRA + OF_MATRICES)
     with explaining("", path), opened(path) as content:
         if not isinstance(content, dict):
-            if axes or variable or isinstance(times, str):
-                raise ValueError("it is a table, which has neither axes nor variables to name")
-            values, times, named = spectra_in(read_table(content), times)
+            if variable or isinstance(times, str) or (axes and times is None):
+                raise ValueError(
+                    "it is a table, which has neither variables nor a time axis to name"
+                )
+            values, clock, named = spectra_in(read_table(content), times)
+            if times is not None:  # its rows may be the levels
+                values = arranged(values[0], clock, axes, 1, is_contract=True)[0]
+            times = clock
         elif "header" not in content or not archive.is_ours(path):
             values, times, named = _from_arrays(content, times, kind, variable, axes)
         elif distinct or any(x is not None for x in (times, kind, variable, axes, resolution)):
@@ -87,21 +92,30 @@ def _from_arrays(
         wanted = name.strip("/")
         return [wanted] if wanted in arrays else [x for x in arrays if x.endswith(f"/{wanted}")]
 
+    used: set[str] = set()
     stems = {name: name.rpartition("/")[2].lower() for name in arrays}
     if times is None or isinstance(times, str):
         names = called(times) if times else [x for x in arrays if TIME.fullmatch(stems[x])]
-        times = arrays[only(names, "the times", "times= (--time)")].load()
-    names = [x for x in arrays if sum(size > 1 for size in arrays[x].shape) > 1]
+        used.add(only(names, "the times", "times= (--time)"))
+        times = arrays[names[0]].load()
+    ranks = {x: sum(size > 1 for size in arrays[x].shape) for x in arrays.keys() - used}
+    names = [x for x in ranks if ranks[x] > 1] or [x for x in ranks if ranks[x]]
     if variable is not None:
         names = called(str(variable))
     elif len(names) > 1:
         names = [x for x in names if kind_named(stems[x])] or names
     array = arrays[name := only(names, "the data", "variable= (--variable)")].load()
-    if array.dtype.kind == "c" and not array.imag.any():
+    if array.dtype.kind == "c" and np.abs(array.imag).max(initial=0) < 1e-13:
         array = array.real
+    if isinstance(axes, str) and "n" not in axes.lower():  # one level
+        array, axes = array[..., None], axes + "n"
+    elif array.ndim == 1:
+        array = array[:, None]
     is_matrices = kind in OF_MATRICES if kind else _holds_matrices(array, np.size(times), axes)
     if array.dtype.kind == "c" and not is_matrices:
-        raise ValueError(f"{name!r} is complex, but holds no Hermitian matrices")
+        raise ValueError(
+            f"{name!r} is complex, so it holds neither spectra nor, as it seems, Hermitian matrices"
+        )
     values, times = arranged(array, times, axes, 1 + is_matrices, is_contract=False)
     return values, times, kind_named(re.sub(r"[\W_]*\d*$", "", stems[name]))
 

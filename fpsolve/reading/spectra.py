@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks
 from fpsolve._types import Floats
 from fpsolve.model import checked_times, unknown_model
-from fpsolve.observables import RESOLVED_LEVEL
+from fpsolve.observables import RESOLVED_LEVEL, censored
 from fpsolve.reading.axes import arranged
 from fpsolve.results import DataSettings, Ensemble, Run, Spectra
 
@@ -76,6 +76,13 @@ def ensemble_of(
     _refuse_first(
         np.isnan(values) if kind == "levels" else ~np.isfinite(values), values, times, "numbers"
     )
+    if values.ndim == 3 and times.any() and min(values.shape[1:]) > 1:
+        is_time = (values == times[:, None, None]).all((0, 1))
+        if is_time.sum() == 1 and not (kind != "levels" and (times == 1).all()):  # or saturated
+            raise ValueError(
+                f"column {is_time.argmax() + 1} holds the time, not a level: leave it out, or "
+                "leave times out"
+            )
     z: Any = values
     if kind != "levels":
         rounding = _rounding(values)
@@ -97,7 +104,7 @@ def ensemble_of(
             limit = min(RESOLVED_LEVEL, float(np.arctanh(1 - min(noise, 0.02))))
         with np.errstate(divide="ignore"):
             z = np.arctanh(tanh.clip(-1, 1))
-    z = np.sort(np.where(np.abs(z) < limit, z, np.copysign(np.inf, z)).astype(float))
+    z = np.sort(censored(z.astype(float), limit))
     if _checks.boolean("distinct", distinct):
         z = _distinct(z)
     order = np.argsort(times)

@@ -25,7 +25,7 @@ _PLAIN = str.maketrans(_REPLACED | {",": "."})
 _QUOTED_COMMA = re.compile(r'"([^",]*),([^",]*)"(?=\s*(?:,|$))', re.M)
 
 TIME = re.compile(r"(t|times?|ts|tlist|t_?values|t_?list)(\s*[(\[].*)?")
-_NUMERIC = re.compile(rf"{TIME.pattern}|.*\d\W?|z|nu")
+_NUMERIC = re.compile(rf"{TIME.pattern}|.*\d\W?|z|nu|level|occupation")
 
 
 @dataclass(frozen=True)
@@ -77,13 +77,19 @@ def _is_empty(line: str) -> bool:
     return not line.strip(' \t\xa0,;|"\x1a')
 
 
+def _is_counting(cells: list[str]) -> bool:
+    """Whether these are the names that pandas gives to columns without any."""
+    named = cells[not cells[0] :] if cells else []
+    return len(named) > 1 and named == [str(i) for i in range(len(named))]
+
+
 def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
     """The index of the first row, and how to read the rows."""
     filled = [i for i, line in enumerate(lines) if not _is_empty(uncommented(line))]
-    for start, separator in product(filled, _SEPARATORS):
+    for least, start, separator in product((2, 1), filled, _SEPARATORS):
         cells = _cells(uncommented(lines[start]), separator)
         words = [i for i, cell in enumerate(cells) if number(cell) is None]
-        if len(cells) - len(words) < 2:
+        if len(cells) - len(words) < least or _is_counting(cells):
             continue
         header, names = _header(lines[:start], separator, cells, is_sure=not words)
         if words and not (names and any(map(TIME.fullmatch, names))):
@@ -99,9 +105,7 @@ def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
     if not filled:
         raise ValueError("it holds no rows")
     i = filled[min(1, len(filled) - 1)]
-    raise ValueError(
-        f"it has no row of two or more numbers and nothing else; line {i + 1} is {lines[i][:80]!r}"
-    )
+    raise ValueError(f"it has no row of numbers; line {i + 1} is {lines[i][:80]!r}")
 
 
 def _header(
@@ -119,7 +123,12 @@ def _header(
             # R leaves out the name of the index.
             if len(names) == width - 1 and has_time and is_indexed and is_numbered:
                 names = ["", *names]
-            if len(names) == width and (has_time or (is_numbered and has_words)):
+            # A comment may speak of time, too.
+            has_levels = sum(bool(_NUMERIC.fullmatch(name)) for name in names) > 1
+            is_header = (
+                (has_time and has_levels) or (is_numbered and has_words) or _is_counting(names)
+            )
+            if len(names) == width and is_header:
                 return i, names
             if has_time and len(names) > 1 and is_numbered and parting == separator and is_sure:
                 raise ValueError(

@@ -104,12 +104,13 @@ class Ensemble(Result[Run]):
         times, name = self.times * ~pure, f"ln S_{alpha:g}"
         may_be_pure = (times > 0) & self._record.settings.projects
         cause = "projections can make a state pure, so it is −inf; read it as a typical value"
-        known = [(may_be_pure, cause), *self._unresolved(alpha, None)]
+        known = [(may_be_pure, cause)]
+        resolved = reliability.warn_of_doubts(name, self.times, self._unresolved(alpha, None))
         found = reliability.judged(name, tally, times, self._record.steps, known=known)
         spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
         var, mean_error, var_error = spreads
         mean = np.where(pure, -np.inf, found.mean)
-        return Moments(mean, var, mean_error, var_error, found.reliable)
+        return Moments(mean, var, mean_error, var_error, found.reliable & resolved)
 
     @_checks.ignoring_underflow
     def level_density(

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fpsolve import _checks
+from fpsolve.observables import censored
 from fpsolve.results.archive import first_difference
 from fpsolve.results.ensemble import Ensemble
 from fpsolve.results.kept import add_tallies
 from fpsolve.results.result import record_of
-from fpsolve.results.run import Run
+from fpsolve.results.run import DataSettings, Run
 from fpsolve.results.spectra import Spectra
 
 # A run that was extended in time took other steps than a direct one, but of the same accuracy.
@@ -29,6 +30,9 @@ def merge(*runs: Ensemble) -> Ensemble:
         raise TypeError("merge needs at least one ensemble, got none")
     for run in runs:
         _checks.instance("each run", run, Ensemble)
+    limit = min(record_of(run).settings.censored_from for run in runs)
+    runs = tuple(_censored_from(limit, run) for run in runs)
+    for run in runs:
         if difference := first_difference(_recipe(runs[0]), _recipe(run)):
             raise ValueError(f"runs must have the same settings to be merged, but {difference}")
     seeds = tuple(seed for run in runs for seed in run.seeds)
@@ -57,6 +61,17 @@ def joined(runs: Sequence[Run]) -> Run:
         tallies=reduce(add_tallies, (run.tallies for run in runs)),
         batches=tuple(batch for run in runs for batch in run.batches),
         functions=next((run.functions for run in runs if run.functions), first.functions),
+    )
+
+
+def _censored_from(limit: float, run: Ensemble) -> Ensemble:
+    """Each part of a user's data has the resolution that its own rounding showed."""
+    record = record_of(run)
+    if not isinstance(record.settings, DataSettings) or record.settings.censored_from == limit:
+        return run
+    spectra = Spectra.of(censored(run.z, limit))
+    return Ensemble(
+        replace(record, settings=replace(record.settings, resolution=limit), stored=spectra)
     )
 
 

@@ -90,7 +90,9 @@ class Result(ABC, Generic[R]):
     def expect(self, f: Observable) -> Moments: ...
 
     def _default_table(self) -> Mapping[str, Moments | Density]:
-        return {"g": self.expect(conductance)} if is_wire(self.model) else {"S_2": self.entropy()}
+        if is_wire(self._record.model):
+            return {"g": self.expect(conductance)}
+        return {"S_2": self.entropy()}
 
 
 def record_of(result: Result[R]) -> R:
