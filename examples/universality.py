@@ -5,9 +5,9 @@ from common import Example
 import fpsolve as fp
 
 example = Example(__doc__)
-samples, n = example.pick(30, 500, 5000), example.pick(4, 16, 16)
+samples, n = example.pick(60, 500, 5000), example.pick(4, 16, 16)
 side, weak = round(n**0.5), fp.Model("A", n, gamma=0.01)
-steps = example.pick([10, 20], [200, 400, 800], [200, 400, 800])
+steps = example.pick([50, 100], [200, 400, 800], [200, 400, 800])
 circuits = {
     "Haar, weak": {},
     "square lattice, weak": {"unitary": fp.Lattice(side, side, periodic=True)},
