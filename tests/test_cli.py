@@ -117,7 +117,7 @@ def test_bad_input_gets_one_line_and_no_work(capsys, tmp_path, command):
 @pytest.mark.parametrize("flags", [[], ["--stream", "--initial", "thermal"]])
 def test_a_huge_circuit_is_refused_before_its_levels_are_made(capsys, flags):
     assert main(["circuit", "-n", str(10**13), *flags]) == 2
-    assert "n must be at most 1024" in capsys.readouterr().err
+    assert "n must be at most 4096" in capsys.readouterr().err
 
 
 def test_help_loads_no_numerics():

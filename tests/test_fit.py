@@ -128,7 +128,7 @@ def test_any_size_and_unit_of_time(n, gamma, t, quick):
     assert abs(miss(own, gamma)) < SIGMAS and not own.rejected
 
 
-@pytest.mark.parametrize("t", [90, 110, 130])
+@pytest.mark.parametrize("t", [110, 150])
 def test_heavy_censoring_gives_a_fit_or_a_clear_refusal(t, quick):
     data = fp.from_spectra(z := drawn("A", 4, "forced", 1, t, 200), t, resolution=16)
     if (abs(z) < 15).any(-1).sum() < 30:

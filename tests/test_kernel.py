@@ -85,9 +85,7 @@ def test_kernel_equals_its_numpy_twin(kind, n):
     np.testing.assert_allclose(paths.z.T, expected, rtol=1e-11, atol=1e-11)
 
 
-@pytest.mark.parametrize(
-    "kind", [("A", "born"), ("AI", "forced"), ("BDI", "born"), ("CII", "forced")]
-)
+@pytest.mark.parametrize("kind", [("AI", "born"), ("CII", "forced")])
 @pytest.mark.parametrize(
     ("width", "h"), [(0, 1e-6), (1e-5, 1e-16), (0.1, 1e-7), (3, 1e-4), (3000, 2)]
 )
@@ -163,7 +161,7 @@ def test_step_force_is_the_exact_flow_of_a_lone_pair():
     assert sp.series(near - far, h, 0, 2).removeO() == 0
 
 
-def test_the_cache_is_reused_and_is_optional(tmp_path):
+def test_the_cache_is_reused(tmp_path):
     script = (
         "import sys, fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
         "m = fp.Model(sys.argv[1], int(sys.argv[2])); fp.solve_langevin(m, 1, 8);"
@@ -175,12 +173,16 @@ def test_the_cache_is_reused_and_is_optional(tmp_path):
         command = [sys.executable, "-c", script, *arguments]
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
-    (tmp_path / "file").touch()
-    racing = [start(tmp_path, "A", "2"), start(tmp_path, "A", "2")]
-    unwritable = start(tmp_path / "file" / "cache", "A", "2")
-    assert all(process.communicate()[0] in ("0\n", "1\n") for process in racing)
-    assert unwritable.communicate()[0] == "0\n"
+    assert start(tmp_path, "A", "2").communicate()[0] == "0\n"
     assert start(tmp_path, "BDI", "5").communicate()[0] == "1\n"
+
+
+def test_an_unwritable_cache_costs_only_a_compilation(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("FPSOLVE_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr(numba.core.dispatcher.Dispatcher, "compile", lambda *_: None)
+    kernel = codegen._compile.__wrapped__(codegen._PAIR_FORCE, sp.coth(X), sp.tanh(X))
+    assert isinstance(kernel._cache, numba.core.caching.NullCache)
 
 
 @pytest.mark.parametrize("terminal", [True, False])

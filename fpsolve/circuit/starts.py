@@ -10,7 +10,7 @@ from fpsolve import _checks
 from fpsolve._types import Floats
 from fpsolve.circuit import matrices
 from fpsolve.circuit.exponential import eigh_by_sector
-from fpsolve.circuit.groups import TOLERANCE, FermionGroup, fermions_of
+from fpsolve.circuit.groups import TOLERANCE, FermionGroup, fermions_of, group_of
 from fpsolve.circuit.snapshot import levels_of
 from fpsolve.circuit.unitaries import dense, spanning_trees
 from fpsolve.model import Model
@@ -60,6 +60,7 @@ def described_start(
     model: Model, initial: Any, samples: int, bonds: sparse.csr_array | None = None
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """The sites' levels, of shape (n,) or (samples, n); or else the number 0, and a matrix."""
+    group_of(model)  # refuses a size for which even the levels would not fit
     if isinstance(initial, str):
         return _named_levels(model, initial, bonds), {}
     if not isinstance(initial, State) and _checks.unmasked("initial", initial).dtype == bool:

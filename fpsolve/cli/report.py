@@ -16,7 +16,16 @@ from fpsolve import _files, observables
 from fpsolve._types import Observable
 from fpsolve.cli.terminal import from_logarithm, print_table, with_error
 from fpsolve.model import Model, caption, is_wire, time_label
-from fpsolve.results import TABLE_SUFFIXES, Density, Ensemble, Moments, Result, model_of, record_of
+from fpsolve.results import (
+    TABLE_SUFFIXES,
+    Density,
+    Ensemble,
+    Moments,
+    Profile,
+    Result,
+    model_of,
+    record_of,
+)
 
 if TYPE_CHECKING:
     from fpsolve.estimator import Estimate
@@ -183,7 +192,7 @@ def _diagnostics(result: "Ensemble | Solution") -> Columns:
 def _columns(results: Mapping[str, Moments | Density]) -> Columns:
     columns = {}
     for key, found in results.items():
-        if isinstance(found, Moments) and found.mean.ndim == 1:
+        if isinstance(found, Moments) and not isinstance(found, Profile):
             name = key if key.isprintable() else repr(key)
             columns[f"⟨{name}⟩"] = list(
                 map(with_error, found.mean, found.mean_error, found.reliable)
@@ -197,10 +206,9 @@ def _columns(results: Mapping[str, Moments | Density]) -> Columns:
 def _print_profiles(results: Mapping[str, Moments | Density], t: float) -> None:
     """Observables with several entries, at the last time. A table file has them all."""
     for name, found in results.items():
-        if isinstance(found, Moments) and found.mean.ndim > 1:
+        if isinstance(found, Profile):
             entries = [x[-1].ravel() for x in (found.mean, found.mean_error, found.reliable)]
-            count = len(entries[0])
-            x = np.arange(count) if found.x is None else found.x
+            x, count = found.x, len(found.x)
             shown = np.unique(np.linspace(0, count - 1, _MOST_ENTRIES).round().astype(int))
             print(f"\n{name!r} at t = {t:g}" + f", {len(shown)} of {count}" * (len(shown) < count))
             cells = map(with_error, *(column[shown] for column in entries))

@@ -21,7 +21,16 @@ from fpsolve.grid import Solution
 from fpsolve.model import Model, is_wire
 from fpsolve.plot import panels as plot
 from fpsolve.plot.fits import fit
-from fpsolve.results import AccuracyWarning, Density, Ensemble, Moments, Result, model_of, record_of
+from fpsolve.results import (
+    AccuracyWarning,
+    Density,
+    Ensemble,
+    Moments,
+    Profile,
+    Result,
+    model_of,
+    record_of,
+)
 
 
 def check_path(path: Path) -> None:
@@ -84,7 +93,7 @@ def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
 
 
 def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
-    if isinstance(found, Moments) and found.mean.ndim > 1:
+    if isinstance(found, Profile):
         _draw_profile(result, found, ax)
         ax.set_ylabel(name, parse_math=False)
         return
@@ -98,8 +107,8 @@ def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) ->
     ax.set_ylabel(name, parse_math=False)
 
 
-def _draw_profile(result: Result, found: Moments, ax: Axes) -> None:
-    x = np.arange(found.mean[0].size) if found.x is None else found.x
+def _draw_profile(result: Result, found: Profile, ax: Axes) -> None:
+    x = found.x.astype(float)
     for t in _a_few(result.times):
         i = result.times.searchsorted(t)
         mean, error, reliable = (

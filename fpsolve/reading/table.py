@@ -20,7 +20,7 @@ _SEPARATORS = ";", "\t", None, ",", "|"  # None is any run of spaces
 _PREAMBLE = 1000  # lines, within which the numbers must begin
 _BLOCK = 2**22  # characters that are parsed at once
 _LONGEST_LINE = 2**20
-_REPLACED = {"D": "e", "d": "e", '"': "", "−": "-", "\xa0": " "}
+_REPLACED = dict.fromkeys("Dd", "e") | {'"': "", "−": "-", "\xa0": " "}
 _PLAIN = str.maketrans(_REPLACED | {",": "."})
 _QUOTED_COMMA = re.compile(r'"([^",]*),([^",]*)"(?=\s*(?:,|$))', re.M)
 

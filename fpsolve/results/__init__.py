@@ -5,7 +5,7 @@ Users hold a `Result`. The other packages build and read the `Record` behind it.
 
 from fpsolve.results import archive
 from fpsolve.results.ensemble import Ensemble
-from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments, warn
+from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments, Profile, warn
 from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally, resolving_edges
 from fpsolve.results.kept import (
     Keep,
@@ -56,6 +56,7 @@ __all__ = [
     "LangevinSettings",
     "MomentTally",
     "Moments",
+    "Profile",
     "Record",
     "Result",
     "Run",

@@ -10,7 +10,7 @@ from fpsolve import _checks, observables
 from fpsolve._types import Floats, Observable
 from fpsolve.model import chamber_of, checked_branch, dynamics_of
 from fpsolve.results import reliability
-from fpsolve.results.estimates import Density, Exponents, Moments
+from fpsolve.results.estimates import Density, Exponents, Moments, Profile
 from fpsolve.results.histograms import Histogram, HistogramTally, blocks, level_edges
 from fpsolve.results.result import Result
 from fpsolve.results.run import Run
@@ -72,8 +72,10 @@ class Ensemble(Result[Run]):
         if (kept := self._record.kept[name])["kind"] != "state":
             return self._judged(name, tally)
         found = reliability.judged(name, tally, self._record.times_of(name), None)
-        shaped = {k: v.reshape(-1, *kept["shape"]) for k, v in vars(found).items() if k != "x"}
-        return Moments(**shaped, x=np.array(kept["x"]) if "x" in kept else None)
+        if not kept["shape"]:
+            return found
+        shaped = {k: v.reshape(-1, *kept["shape"]) for k, v in vars(found).items()}
+        return Profile(**shaped, x=np.array(kept.get("x", range(shaped["mean"][0].size))))
 
     @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:

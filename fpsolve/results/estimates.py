@@ -2,12 +2,12 @@
 
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import FrameType
 
 import numpy as np
 
-from fpsolve._types import Floats, Mask
+from fpsolve._types import Floats, Ints, Mask
 
 
 class AccuracyWarning(UserWarning):
@@ -30,9 +30,6 @@ class Moments:
     The errors are standard errors for an ensemble, and estimated numerical errors for a grid.
     Where `reliable` is True, the mean lies within 4.5 of its errors of the truth. Where it is
     False, trust none of the four numbers: an `AccuracyWarning` has named the cause and the cure.
-
-    An observable with several entries has arrays of shape (times, ...). For a profile along a
-    chain, `x` holds the sizes, sites or distances; otherwise it is None.
     """
 
     mean: Floats
@@ -40,10 +37,19 @@ class Moments:
     mean_error: Floats
     var_error: Floats
     reliable: Mask = True  # type: ignore[assignment]
-    x: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reliable", np.full(np.shape(self.mean), self.reliable, bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Moments):
+    """`Moments` of an observable with several entries, of shape (times, ...).
+
+    `x` holds their sizes, sites or distances; or else their numbers, row by row.
+    """
+
+    x: Ints = field(kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

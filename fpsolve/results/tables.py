@@ -13,7 +13,7 @@ import numpy as np
 from fpsolve import _checks, _files
 from fpsolve._types import Floats
 from fpsolve.results import archive
-from fpsolve.results.estimates import Density, Moments
+from fpsolve.results.estimates import Density, Moments, Profile
 
 COLUMNS = ("observable", "t", "x", "mean", "mean_error", "var", "var_error", "reliable")
 TABLE_SUFFIXES = (".csv", ".json")
@@ -60,11 +60,9 @@ def _rows(times: Floats, observables: Mapping[str, Moments | Density]) -> Iterat
 
 
 def _entries(found: Moments, time: int) -> Iterator[dict[str, Any]]:
-    """Several entries without places of their own are numbered, row by row."""
     columns = {column: np.ravel(getattr(found, column)[time]).tolist() for column in COLUMNS[3:]}
-    if np.ndim(found.mean) > 1:
-        x = range(len(columns["mean"])) if found.x is None else found.x.tolist()
-        columns = {"x": list(x)} | columns
+    if isinstance(found, Profile):
+        columns = {"x": found.x.tolist()} | columns
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
