@@ -47,7 +47,7 @@ def independent_levels(data, rng):
     )
 
 
-def ranking(trials=70):
+def ranking(trials=42):
     first, errors, seconds, rivals, poisson = [], [], [], [], []
     for number in range(trials):
         model, data = trial(number, [4, 5, 8, 13, 20, 32])
@@ -77,7 +77,7 @@ def ranking(trials=70):
     ]
 
 
-def calibration(trials=224, sizes=(4, 4, 5, 6, 8, 8, 11, 16, 32)):
+def calibration(trials=210, sizes=(4, 4, 4, 5, 5, 6, 6, 7, 8, 8, 10, 12, 16, 32)):
     misses, p = [], []
     for number in range(trials):
         model, data = trial(number, sizes)
