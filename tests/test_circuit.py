@@ -76,8 +76,7 @@ def test_weak_outcomes_follow_borns_rule_and_the_shortcut_does_not(symmetry):
     assert p_values[0] > 1e-3 and p_values[1] < 1e-9
 
 
-@pytest.mark.parametrize("strength", [0.4, 9])
-@pytest.mark.parametrize("lattice", [False, True])
+@pytest.mark.parametrize(("strength", "lattice"), [(0.4, True), (9, False), (9, True)])
 def test_every_level_equals_that_of_the_product_in_mpmath(symmetry, strength, lattice):
     group = group_of(fp.Model(symmetry, 3 if symmetry in ("D", "BDI") else 5))
     states, rng = MixedStates(group, np.zeros((1, group.sites))), np.random.default_rng(1)

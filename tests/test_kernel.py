@@ -1,6 +1,5 @@
 """The compiled Langevin kernel against plain NumPy."""
 
-import os
 import subprocess
 import sys
 from itertools import product
@@ -128,13 +127,23 @@ def test_tilted_and_signed_steps_equal_their_numpy_twin(any_class, draws):
 
 
 def test_the_kernel_is_cached_by_what_it_computes(tmp_path, monkeypatch):
-    """With the force 1/d, ⟨Σz²⟩ grows linearly, as in Dyson's Brownian motion."""
+    """With the force 1/d, ⟨Σz²⟩ grows linearly, as in Dyson's Brownian motion.
+
+    Another process then finds that kernel, for another model.
+    """
     model = fp.Model("A", 2, "forced")
     usual = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
     monkeypatch.setattr(codegen, "_PAIR_FORCE", 1 / X)
     monkeypatch.setenv("FPSOLVE_CACHE_DIR", str(tmp_path))
     dyson = fp.solve_langevin(model, 6, 20_000, seed=1).expect(sum_of_squares)
     assert deviations(dyson, 12) < SIGMAS < deviations(usual, 12) / 10
+    script = (
+        "import fpsolve as fp; from fpsolve.langevin import codegen as c; c._PAIR_FORCE = 1 / c.X;"
+        "fp.solve_langevin(fp.Model('BDI', 5), 1, 8);"
+        "print(sum(c.compiled_kernel().stats.cache_hits.values()))"
+    )
+    assert not codegen.compiled_kernel().stats.cache_hits
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
 
 
 def test_normals_are_normal():
@@ -159,22 +168,6 @@ def test_step_force_is_the_exact_flow_of_a_lone_pair():
     near, far = codegen.step_forces(1 / X)
     assert sp.simplify(d + 2 * h * near - sp.sqrt(d**2 + 4 * h)) == 0
     assert sp.series(near - far, h, 0, 2).removeO() == 0
-
-
-def test_the_cache_is_reused(tmp_path):
-    script = (
-        "import sys, fpsolve as fp; from fpsolve.langevin.codegen import compiled_kernel;"
-        "m = fp.Model(sys.argv[1], int(sys.argv[2])); fp.solve_langevin(m, 1, 8);"
-        "print(sum(compiled_kernel().stats.cache_hits.values()))"
-    )
-
-    def start(folder, *arguments):
-        environment = os.environ | {"FPSOLVE_CACHE_DIR": str(folder)}
-        command = [sys.executable, "-c", script, *arguments]
-        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
-
-    assert start(tmp_path, "A", "2").communicate()[0] == "0\n"
-    assert start(tmp_path, "BDI", "5").communicate()[0] == "1\n"
 
 
 def test_an_unwritable_cache_costs_only_a_compilation(tmp_path, monkeypatch):

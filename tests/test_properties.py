@@ -69,6 +69,7 @@ def test_a_shared_start_may_be_written_out_for_each_sample(rng):
     assert np.array_equal(solve(initial=start).z, solve(initial=[start] * 50).z)
 
 
+@pytest.mark.parametrize("rng", range(3), indirect=True)
 def test_other_requested_times_do_not_matter(rng):
     model = random_model(rng, most=2)
     times, i = np.sort(rng.choice(np.arange(1, 30), 4, replace=False)), rng.integers(4)
@@ -106,6 +107,7 @@ def test_how_a_run_is_cut_saved_and_resumed_does_not_matter(rng, keep, tmp_path)
     np.testing.assert_allclose(*shifts, rtol=1e-8)
 
 
+@pytest.mark.parametrize("rng", range(3), indirect=True)
 def test_the_callers_errstate_does_not_matter(rng, tmp_path):
     model, t = random_model(rng, 2, ("A", "D")), 3000.0
 
