@@ -7,7 +7,7 @@ compare: .venv/installed
 	$(BIN)/fpsolve compare
 
 test: .venv/installed
-	$(BIN)/python -m pytest --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
