@@ -45,8 +45,7 @@ class PureStates:
 
     def step(
         self, unitaries: Unitaries, protocol: Protocol, rng: np.random.Generator, steps: int = 1
-    ) -> Floats:
-        """Returns the outcomes, as the shifts of `Rounds`."""
+    ) -> None:
         if isinstance(unitaries, Fixed):
             tiles = unitaries.tiles
         else:
@@ -55,7 +54,6 @@ class PureStates:
         shifts, asked, uniforms = protocol.draw(rng, steps, len(self._z), self.group.sites)
         kind = isinstance(protocol, Projective), protocol.correlated
         _take_steps(self.orbitals, self._stretches, *tiles, shifts, asked, uniforms, *kind)
-        return shifts
 
     def frames(self) -> np.ndarray:
         """The orbitals made orthonormal. A copy, so that saved times leave the path as it is."""

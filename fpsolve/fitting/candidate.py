@@ -29,7 +29,6 @@ class Outcome:
     gamma_error: float
     is_exact: bool
     verdict: Verdict
-    paths: int
 
 
 @dataclass(eq=False)
@@ -79,24 +78,20 @@ class Candidate:
                 summary(self._z), summary(simulated), slope, summary.names, pooled
             )
         if exact := self._by_likelihood():
-            return Outcome(*exact, True, verdict, paths)
+            return Outcome(*exact, True, verdict)
         shift, error = self._by_simulation(*map(self._scale, (slower, simulated, faster)))
         self._log_gamma += float(np.clip(shift, -1, 1))
-        return Outcome(
-            gamma := float(np.exp(self._log_gamma)), gamma * error, False, verdict, paths
-        )
+        gamma = float(np.exp(self._log_gamma))
+        return Outcome(gamma, gamma * error, False, verdict)
 
     def _by_simulation(self, slower: Floats, scales: Floats, faster: Floats) -> tuple[float, float]:
         """The change of ln γ that matches the mean scale, with its error. Each time has the weight
         that the likelihood would give it, and each trajectory counts once."""
         slopes = (faster - slower).mean(1) / (2 * self._nudge)
+        observed = self._scale(self._z)
         # A time at which nearly all is censored would otherwise rest on a few samples.
-        weights = slopes / np.maximum(
-            np.maximum(scales.var(1), self._scale(self._z).var(1) / 4), 1e-300
-        )
-        ours, theirs = (
-            weights @ x / max(weights @ slopes, 1e-300) for x in (self._scale(self._z), scales)
-        )
+        weights = slopes / np.maximum(np.maximum(scales.var(1), observed.var(1) / 4), 1e-300)
+        ours, theirs = (weights @ x / max(weights @ slopes, 1e-300) for x in (observed, scales))
         error = np.sqrt(sum(x.var(ddof=1) / len(x) for x in (ours, theirs)))
         return float(ours.mean() - theirs.mean()), float(error)
 
