@@ -48,7 +48,7 @@ def test_results_come_back_whole(kind, tmp_path):
     if kind == "grid":
         assert loaded.pdf([-60, 70], 200) == result.pdf([-60, 70], 200) > 0
     with np.load(path, allow_pickle=False) as plain:
-        assert json.loads(str(plain["header"]))["format"] == 3
+        assert json.loads(str(plain["header"]))["format"] == 4
         assert all(plain[key].dtype.kind in "fiU" for key in plain)
     assert list(tmp_path.iterdir()) == [path]
 
@@ -144,8 +144,8 @@ def test_foreign_and_newer_files_are_named_as_such(tmp_path):
         write()
         with pytest.raises(ValueError, match="not saved by fpsolve"):
             fp.load(path)
-    archive.write(path, {"format": 4, "fpsolve": "9.0"}, {})
-    with pytest.raises(ValueError, match=r"format 4, from fpsolve 9.0.*upgrade"):
+    archive.write(path, {"format": 5, "fpsolve": "9.0"}, {})
+    with pytest.raises(ValueError, match=r"format 5, from fpsolve 9.0.*upgrade"):
         fp.load(path)
 
 

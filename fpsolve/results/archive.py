@@ -14,7 +14,7 @@ from fpsolve._files import PathLike, as_path, atomic
 from fpsolve._version import __version__
 from fpsolve.symbolic import CLASSES, describe_class
 
-FORMAT = 3
+FORMAT = 4
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
