@@ -3,19 +3,22 @@
 import math
 import numbers
 import reprlib
+import secrets
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from fpsolve._machine import available_memory
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Seed
 
 # Times that agree to six digits are the same: people type 0.333333, and files hold float32.
 TIME_ROUNDING = 5e-6
 
 # Far tails underflow by design, whatever the caller's np.errstate. For every public function.
 ignoring_underflow = np.errstate(under="ignore")
+
+GENERATORS = np.random.Generator, np.random.BitGenerator, np.random.RandomState
 
 
 class TooLargeError(ValueError):
@@ -46,6 +49,21 @@ def integer(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) 
     if not (minimum <= value <= maximum and value < math.inf and value == int(value)):
         raise ValueError(f"{name} must be an integer {span}, got {brief(value)}")
     return int(value)
+
+
+def seed(value: Seed) -> int:
+    """The integer that stands for any seed. A generator moves on; a SeedSequence does not."""
+    if value is None:  # from the system, which leaves all global random state alone
+        return secrets.randbits(63)
+    if isinstance(value, np.random.SeedSequence):
+        if isinstance(n := value.entropy, numbers.Integral) and not value.spawn_key:
+            return int(n)  # as in NumPy, SeedSequence(n) is the seed n
+        return int(value.generate_state(1, np.uint64)[0]) >> 1
+    if isinstance(value, GENERATORS):
+        source = np.random.Generator(value) if isinstance(value, np.random.BitGenerator) else value
+        return int.from_bytes(source.bytes(8)) >> 1
+    _scalar("seed", value, "an integer ≥ 0, or a NumPy Generator or SeedSequence")
+    return integer("seed", value, minimum=0)
 
 
 def number(name: str, value: Any) -> float:
@@ -126,8 +144,10 @@ def instance(name: str, value: Any, *kinds: type) -> None:
         raise TypeError(f"{name} must be an fpsolve {expected}, got {brief(value)}")
 
 
-def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
-    """Call a user's function on spectra, and insist on one finite number for each.
+def evaluate(
+    name: str, f: Any, z: Floats, *, lenient: bool = False, several: bool = False
+) -> Floats:
+    """Call a user's function on spectra, and insist on one finite number for each, or `several`.
 
     Where the user did not choose z, a sound formula may give inf · 0. If `lenient`, that is 0.
     """
@@ -137,10 +157,15 @@ def evaluate(name: str, f: Any, z: Floats, *, lenient: bool = False) -> Floats:
         values = f(z)
     advice = "for a mean on a condition, divide that of f · condition by that of the condition"
     values = np.asarray(values) if lenient else unmasked(f"the result of {name}", values, advice)
-    if values.shape != z.shape[:-1]:
+    if (values.shape[: z.ndim - 1] if several else values.shape) != z.shape[:-1]:
+        hint = ""
+        if several:
+            hint = "; several numbers go on the last axis, as by np.stack([a, b], axis=-1)"
+        elif values.shape[: z.ndim - 1] == z.shape[:-1]:
+            hint = "; this takes one entry at a time, unlike expect and keep"
         raise ValueError(
             f"{name} must return one number per spectrum, shape {z.shape[:-1]} for z of shape "
-            f"{z.shape}, got shape {values.shape}"
+            f"{z.shape}, got shape {values.shape}{hint}"
         )
     if values.dtype.kind in "bf":
         values = np.where(np.isfinite(values), values, 0.0) if lenient else values * 1.0

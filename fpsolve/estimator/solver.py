@@ -1,6 +1,5 @@
 """The entry point of `estimate`: from its arguments to rounds of samples, and on to the result."""
 
-import secrets
 from functools import partial
 from typing import Any
 
@@ -9,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
 from fpsolve._files import PathLike
-from fpsolve._types import Floats, Observable
+from fpsolve._types import Floats, Observable, Seed
 from fpsolve.estimator.result import Estimate
 from fpsolve.estimator.rounds import Rounds
 from fpsolve.estimator.series import Series, Tolerance
 from fpsolve.langevin import check_levels, compiled_kernel
 from fpsolve.model import Model, checked_times, describe_model
 from fpsolve.results import FEWEST_CARRIERS, describe_kept, warn_of_doubts
-from fpsolve.runner import Checkpoint, Pool
+from fpsolve.runner import Checkpoint, Pool, settled
 
 MAX_TIMES = 10_000
 
@@ -28,7 +27,7 @@ def estimate(
     model: Model,
     times: ArrayLike,
     rtol: float | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     *,
     alpha: float | None = None,
     f: Observable | None = None,
@@ -49,7 +48,8 @@ def estimate(
         model: gives b and D.
         times: one time or an increasing sequence, all ≥ 0.
         rtol: the relative tolerance. The default is 0.01, or 0 if `atol` is given.
-        seed: fixes the result bit for bit, on any number of workers.
+        seed: fixes the result bit for bit, on any number of workers. It is an integer, or a NumPy
+            Generator or SeedSequence.
         alpha: the index of the entropy S_α. The default is 2.
         f: instead, any function from spectra (..., n) to numbers (...), such as `conductance`.
         atol: the absolute tolerance, which a mean near 0 needs.
@@ -62,14 +62,11 @@ def estimate(
     f, tolerance = _observable(alpha, f), _tolerance(rtol, atol)
     budget, pool = _checks.positive("budget", budget, finite=False), Pool.of(workers, executor)
     at_start = _checks.evaluate("f", f, np.zeros((1, model.n)), lenient=times[0] > 0).item()
-    fixed = {} if seed is None else {"seed": _checks.integer("seed", seed, minimum=0)}
-    choices, folder = {} if fixed else {"seed": secrets.randbits(63)}, None
-    if checkpoint is not None:
-        recipe = {key: describe_model(model)[key] for key in ("model", "class")} | fixed
-        recipe |= {"method": "estimate", "salt": 0, "observable": _name(f)}
+    recipe = {key: describe_model(model)[key] for key in ("model", "class")}
+    recipe |= {"method": "estimate", "salt": 0, "observable": _name(f)}
+    if folder := None if checkpoint is None else Checkpoint(checkpoint):
         recipe["kept"] = describe_kept({"f": f}, model, times[-1], model.n)
-        choices = (folder := Checkpoint(checkpoint)).begin(recipe, {"times": times}, choices)
-    seed = (fixed | choices)["seed"]
+    seed = settled(seed, folder, recipe, {"times": times})["seed"]
     rounds = Rounds(model, times[times > 0], f, tolerance, seed, budget, pool, progress, folder)
     if executor is None:
         compiled_kernel()  # here, where Ctrl-C can interrupt it

@@ -78,6 +78,7 @@ class ObservableTally:
     values: MomentTally
     shifts: MomentTally | None
     calibrated: bool  # whether the steps' bias is known for it
+    entries: int = 1  # the rows that each time has
 
     @classmethod
     def of(cls, values: Floats, on_twins: Floats, paired: Ints, calibrated: bool) -> Self:

@@ -5,6 +5,7 @@ from fpsolve.runner.checkpoint import Checkpoint
 from fpsolve.runner.chunks import Sampler, digest
 from fpsolve.runner.ensemble import Options, initial_spectra, run_ensemble
 from fpsolve.runner.pools import Pool
+from fpsolve.runner.seeds import settled
 
 __all__ = [
     "Checkpoint",
@@ -14,5 +15,6 @@ __all__ = [
     "digest",
     "initial_spectra",
     "run_ensemble",
+    "settled",
     "single_blas_thread",
 ]

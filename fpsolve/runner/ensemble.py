@@ -1,6 +1,5 @@
 """From a sampler to a finished run."""
 
-import secrets
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
@@ -13,12 +12,13 @@ from fpsolve import _checks
 from fpsolve._files import PathLike
 from fpsolve._machine import cores
 from fpsolve._progress import progress_bar
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Seed
 from fpsolve.model import Model
 from fpsolve.results import Batch, Functions, Keep, Run, Settings, Spectra, entries_of
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
 from fpsolve.runner.chunks import Gathered, Sampler, cut, salt_of
+from fpsolve.runner.seeds import settled
 
 _WITH_TWINS = 1.125  # the memory of spectra, their twins and a copy of those
 _TALLY_BYTES = 128  # of one entry at one time, while it is added up
@@ -28,7 +28,7 @@ _TALLY_BYTES = 128  # of one entry at one time, while it is added up
 class Options:
     """The arguments that every sampler passes on unchecked. `solve_langevin` documents them."""
 
-    seed: int | None = None
+    seed: Seed = None
     workers: int | None = None
     progress: bool | None = None
     keep: Keep | None = None
@@ -116,28 +116,21 @@ def run_ensemble(
 def _settle(
     run: Run,
     sampler: Sampler,
-    seed: int | None,
+    seed: Seed,
     salt: int,
     batches: Sequence[Batch],
     checkpoint: Checkpoint | None,
 ) -> Sequence[Batch]:
     """The samples to draw. What the caller left open, a checkpoint's first run has decided."""
-    fixed: dict[str, Any] = {}
-    # A fresh seed comes from the system, which leaves all global random state alone.
-    choices = {"seed": secrets.randbits(63), "salt": salt, "chunk_size": sampler.chunk_size}
-    if batches:
-        fixed["batches"] = {str(i): asdict(batch) for i, batch in enumerate(batches)}
-    elif seed is not None:
-        fixed["seed"] = _checks.integer("seed", seed, minimum=0)
-        del choices["seed"]
-    if checkpoint:
-        header, keys = run.header(), ("model", "class", "method", "samples", "settings", "kept")
-        recipe = {key: header[key] for key in keys}
-        # The number of steps follows from the rest, and would hide which setting differs.
-        recipe["settings"].pop("steps", None)
-        arrays = {"times": run.times} | run.settings.arrays()
-        choices = checkpoint.begin(recipe | fixed, arrays, choices)
-    return batches or [Batch(**choices, **fixed, first=0, count=run.samples)]
+    header, keys = run.header(), ("model", "class", "method", "samples", "settings", "kept")
+    recipe = {key: header[key] for key in keys}
+    # The number of steps follows from the rest, and would hide which setting differs.
+    recipe["settings"].pop("steps", None)
+    if batches:  # they hold their own seeds
+        recipe["batches"], seed = {str(i): asdict(batch) for i, batch in enumerate(batches)}, None
+    arrays = {"times": run.times} | run.settings.arrays()
+    choices = settled(seed, checkpoint, recipe, arrays, salt=salt, chunk_size=sampler.chunk_size)
+    return batches or [Batch(**choices, first=0, count=run.samples)]
 
 
 def _check_memory(sampler: Sampler, run: Run, workers: int | None, options: Options) -> int:
