@@ -8,7 +8,14 @@ from fpsolve.results import Ensemble, Run, archive
 
 
 def load(path: _files.PathLike) -> Ensemble | Solution | Estimate:
-    """The result that `save` wrote to `path`. A foreign, damaged or newer file is a ValueError."""
+    """The result that `save` wrote to `path`. A foreign, damaged or newer file is a ValueError.
+
+    Examples:
+        >>> fp.exact.sample(fp.Model("D", 3), t=1, samples=100, seed=7).save("draws.npz")
+        >>> run = fp.load("draws.npz")
+        >>> run.model.symmetry, run.z.shape, run.seed
+        ('D', (1, 100, 3), 7)
+    """
     with archive.read(path) as (header, arrays):
         if (kind := header["kind"]) == "ensemble":
             return Ensemble(Run.restore(restore_model(header), header, arrays))

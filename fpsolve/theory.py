@@ -26,8 +26,18 @@ __all__ = [
 def lyapunov(model: Model, branch: int | None = None) -> Floats:
     """The exponents η_n = lim z_n/t, ascending. Valid at any N, for κt ≫ 1.
 
+    They are the drift far from the walls. In forced class A,
+
+        η_n = γ (2n − N − 1)/(N + 1).
+
     Born measurement without a mirror (A and AI) has N + 1 branches, and `branch` = l, the number
     of negative levels, picks one. Other models take no branch.
+
+    Examples:
+        >>> fp.theory.lyapunov(fp.Model("A", 3, "forced"))
+        array([-0.5,  0. ,  0.5])
+        >>> fp.theory.lyapunov(fp.Model("A", 3, "born"), branch=1)
+        array([-0.5,  0.5,  1. ])
     """
     _checks.instance("model", model, Model)
     negative = checked_branch(model, branch)
@@ -41,6 +51,10 @@ def branch_weights(model: Model) -> Floats:
     """The probability of each branch l, from z = 0. Valid at any N, for κt ≫ 1.
 
     It is C(N, l)/2^N under Born measurement without a mirror. Other models have one branch.
+
+    Examples:
+        >>> fp.theory.branch_weights(fp.Model("A", 3))
+        array([0.125, 0.375, 0.375, 0.125])
     """
     _checks.instance("model", model, Model)
     count = dynamics_of(model).branches - 1
@@ -53,6 +67,10 @@ def purification_time(model: Model) -> float:
     Valid at any N, for α ≥ 1 and κt ≫ 1. It is inf where an exponent is zero: under forced
     measurement, in D and BDI, and for odd N without a mirror. The mean decays more slowly: see
     `entropy_decay_rate`. A wire's typical conductance decays in the same way.
+
+    Examples:
+        >>> [fp.theory.purification_time(fp.Model("A", n, "forced")) for n in (3, 4)]
+        [inf, 2.5]
     """
     slowest = _slowest_exponent(model)
     return 1 / (2 * slowest) if slowest else np.inf
@@ -64,6 +82,11 @@ def entropy_decay_rate(model: Model, alpha: float = 2) -> float:
     For α ≥ 1 it is η²/(2 D_nn), the rate of the rare trajectories whose slowest level stays near 0;
     but if η > 2 D_nn, as in class CII, it is 2(η − D_nn). A rate of 0 means that ⟨S_α⟩ ∝ t^(−1/2).
     A wire's mean conductance has the rate of α = 2.
+
+    Examples:
+        >>> model = fp.Model("A", 3)
+        >>> print(fp.theory.entropy_decay_rate(model), 1 / fp.theory.purification_time(model))
+        0.25 1.0
     """
     eta, dynamics = _slowest_exponent(model), dynamics_of(model)
     diffusion = model.kappa * (dynamics.a + dynamics.c)
@@ -78,6 +101,10 @@ def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
 
     Valid for 1/min(α, 1) ≪ γt ≪ N, with 4γt for γt in D and BDI, and only to leading order: in
     class A at N = 200 and γt = 10 it is 10% high. `exact.mean_entropy` has no such limit.
+
+    Examples:
+        >>> fp.theory.mean_entropy(fp.Model("A", 200), t=[10, 20]).round(2)
+        array([12.34,  6.17])
     """
     _checks.instance("model", model, Model)
     alpha, t = observables.check_alpha(alpha), _checks.reals("t", t)
@@ -93,8 +120,18 @@ def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
 def entropy_variance(model: Model, alpha: float = 2) -> float:
     """The universal Var S_α, to ten digits. Valid where `mean_entropy` is, in both measurements.
 
-    It is ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²) in class A. Others have 2/m_o times that,
-    and a mirror halves it.
+    In class A, with the Fourier transform f̃_α of one level's entropy,
+
+        Var S_α = ∫ dq |q| (1 − e^(−π|q|)) f̃_α(q)²/(4π²).
+
+    Other classes have 2/m_o times that, and a mirror halves it.
+
+    Examples:
+        >>> for symmetry in "A", "AI", "D":
+        ...     print(f"{fp.theory.entropy_variance(fp.Model(symmetry, 100)):.6f}")
+        0.063092
+        0.126185
+        0.031546
     """
     _checks.instance("model", model, Model)
     alpha, images = observables.check_alpha(alpha), _repelling(model).chamber.images

@@ -18,6 +18,11 @@ class Lattice:
     Site x + lx·y is at (x, y). With complex fermions H[r + e, r] = J_{r,e} and U = exp(−iH dt); the
     real and imaginary parts of J each have variance `hopping`² in class A, and J is imaginary in
     AI. With Majoranas K[(r + e, i), (r, j)] = J^{ij} and O = exp((K − Kᵀ) dt); BDI has i = j only.
+
+    Examples:
+        >>> torus = fp.Lattice(3, 2, periodic=True)
+        >>> fp.simulate_circuit(fp.Model("A", 6, gamma=0.04), [5, 10], 20, unitary=torus).z.shape
+        (2, 20, 6)
     """
 
     lx: int
@@ -43,6 +48,13 @@ def hopping(
 
     The n sites form a chain, or `ly` rows with site x + lx·y at (x, y). H[r + e, r] is `strength`,
     or i times that in classes AI and BDI. For Majoranas it is the same hopping of their fermions.
+
+    Examples:
+        >>> fp.chain.hopping(fp.Model("A", 4), periodic=True).toarray()
+        array([[0., 1., 0., 1.],
+               [1., 0., 1., 0.],
+               [0., 1., 0., 1.],
+               [1., 0., 1., 0.]])
     """
     _checks.instance("model", model, Model)
     group, ly = fermions_of(model, "hopping"), _checks.integer("ly", ly)

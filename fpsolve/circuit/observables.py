@@ -19,17 +19,46 @@ Sites = Sequence[int] | ArrayLike | slice
 
 
 def entropy_profile(sizes: ArrayLike | None = None, alpha: float = 2) -> StateObservable:
-    """S_α of the first ℓ sites, for each size ℓ. The default sizes are 1 to n/2."""
+    """S_α of the first ℓ sites, for each size ℓ. The default sizes are 1 to n/2.
+
+        S_α(ℓ) = ln Tr (ρ_ℓ)^α / (1 − α),    where ρ_ℓ is the state of those sites.
+
+    Examples:
+        >>> model = fp.Model("A", 8, gamma=0.5)
+        >>> ring = dict(hamiltonian=fp.chain.hopping(model, periodic=True), initial="neel", dt=0.1)
+        >>> keep = {"S": fp.chain.entropy_profile(alpha=1)}
+        >>> run = fp.simulate_circuit(model, 2, 400, seed=1, keep=keep, **ring)
+        >>> run["S"].x, run["S"].mean.round(2)
+        (array([1, 2, 3, 4]), array([[0.47, 0.79, 1.02, 1.08]]))
+    """
     return _EntropyProfile(sizes, _resolved(alpha))
 
 
 def mutual_information(a: Sites, b: Sites, alpha: float = 2) -> StateObservable:
-    """S_α(a) + S_α(b) − S_α(a ∪ b), for two regions that share no site."""
+    """S_α(a) + S_α(b) − S_α(a ∪ b), for two regions that share no site.
+
+    Examples:
+        >>> model = fp.Model("A", 8, gamma=0.5)
+        >>> ring = dict(hamiltonian=fp.chain.hopping(model, periodic=True), initial="neel", dt=0.1)
+        >>> keep = {"I": fp.chain.mutual_information([0, 1], [4, 5], alpha=1)}
+        >>> run = fp.simulate_circuit(model, 2, 400, seed=1, keep=keep, **ring)
+        >>> print(f"{run['I'].mean[0]:.3f} ± {run['I'].mean_error[0]:.3f}")
+        0.464 ± 0.015
+    """
     return _MutualInformation(a, b, _resolved(alpha))
 
 
 def density() -> StateObservable:
-    """⟨n_i⟩ of each site."""
+    """⟨n_i⟩ = C_ii of each site.
+
+    Examples:
+        >>> model = fp.Model("A", 8, gamma=0.5)
+        >>> ring = dict(hamiltonian=fp.chain.hopping(model, periodic=True), initial="neel", dt=0.1)
+        >>> keep = {"n": fp.chain.density()}
+        >>> run = fp.simulate_circuit(model, 2, 400, seed=1, keep=keep, **ring)
+        >>> run["n"].mean.round(2)
+        array([[0.66, 0.33, 0.68, 0.32, 0.69, 0.32, 0.67, 0.33]])
+    """
     return _Density()
 
 
@@ -37,6 +66,14 @@ def density_correlations(distances: ArrayLike | None = None) -> StateObservable:
     """⟨n_i n_j⟩ − ⟨n_i⟩⟨n_j⟩ within a trajectory, as an n × n matrix.
 
     Given `distances`, its mean over i at j = (i + r) mod n, for each distance r.
+
+    Examples:
+        >>> model = fp.Model("A", 8, gamma=0.5)
+        >>> ring = dict(hamiltonian=fp.chain.hopping(model, periodic=True), initial="neel", dt=0.1)
+        >>> keep = {"nn": fp.chain.density_correlations(distances=[0, 1, 2])}
+        >>> run = fp.simulate_circuit(model, 2, 400, seed=1, keep=keep, **ring)
+        >>> run["nn"].mean.round(3)
+        array([[ 0.152, -0.026, -0.015]])
     """
     return _DensityCorrelations(distances)
 
@@ -45,6 +82,16 @@ def of_correlations(f: Callable[[np.ndarray], ArrayLike]) -> StateObservable:
     """Your own observable, from C_ij = ⟨c†_i c_j⟩ or the Majorana covariance i⟨[ψ_i, ψ_j]⟩/2.
 
     `f` maps matrices of shape (samples, size, size) to real numbers of shape (samples, ...).
+
+    Examples:
+        The coherence of two neighbouring sites:
+
+        >>> model = fp.Model("A", 8, gamma=0.5)
+        >>> ring = dict(hamiltonian=fp.chain.hopping(model, periodic=True), initial="neel", dt=0.1)
+        >>> keep = {"C_01": fp.chain.of_correlations(lambda c: abs(c[:, 0, 1]))}
+        >>> run = fp.simulate_circuit(model, 2, 400, seed=1, keep=keep, **ring)
+        >>> run["C_01"].mean.round(2)
+        array([0.13])
     """
     if not callable(f):
         raise TypeError(f"f must be a function of correlation matrices, got {_checks.brief(f)}")

@@ -52,9 +52,13 @@ def simulate_circuit(
 ) -> Ensemble:
     """Simulate free fermions under alternating unitaries and measurements.
 
-    A step of length dt is one unitary, then one round of measurement. The result is an ensemble
-    like that of `solve_langevin`, to which weak Haar circuits converge as γ·dt → 0. Pure modes
-    have z = ±inf. The arguments not listed here are as in `solve_langevin`.
+    A step of length dt is one unitary U, then one round of measurement. Weak measurement of complex
+    fermions has an outcome s_i = ±1 on each site:
+
+        ρ → K U ρ U† K† / Tr(…),    K = exp(√(γ·dt) Σ s_i n_i).
+
+    The result is an ensemble like that of `solve_langevin`, to which weak Haar circuits converge as
+    γ·dt → 0. Pure modes have z = ±inf. The arguments not listed here are as in `solve_langevin`.
 
     All ten classes have Haar circuits. Other unitaries, pure starts and regions are for classes A,
     AI, D and BDI.
@@ -80,6 +84,16 @@ def simulate_circuit(
             To continue a run, use `extend`: its z does not say where its modes are.
         region: some sites. z is then their entanglement spectrum, with ±inf for |z| > 16.
         keep: may also hold the observables of the whole state in `fpsolve.chain`.
+
+    Examples:
+        A weak Haar circuit, beside the equation that it approaches:
+
+        >>> model = fp.Model("A", 3, gamma=0.02)
+        >>> found = fp.simulate_circuit(model, times=100, samples=400, seed=1).entropy()
+        >>> print(f"{found.mean[0]:.2f} ± {found.mean_error[0]:.2f}")
+        0.55 ± 0.01
+        >>> print(f"{fp.exact.mean_entropy(model, 100):.2f}")
+        0.55
     """
     _checks.instance("model", model, Model)
     size, samples = group_of(model).size, _checks.integer("samples", samples)

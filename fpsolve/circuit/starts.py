@@ -29,6 +29,14 @@ class State:
             independent.
         correlations: C_ij = ⟨c†_i c_j⟩, of shape (n, n). In classes D and BDI also the real
             covariance D_ij = i⟨[ψ_i, ψ_j]⟩/2, of shape (2n, 2n). The state may be mixed.
+
+    Examples:
+        One fermion, shared by two sites:
+
+        >>> shared = fp.chain.State(orbitals=[[1], [1]])
+        >>> run = fp.simulate_circuit(fp.Model("A", 2), 0, 1, dt=0.1, initial=shared, region=[0])
+        >>> (fp.entropy(run.z) / np.log(2)).round(6)  # in bits
+        array([[1.]])
     """
 
     def __init__(

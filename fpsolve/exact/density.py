@@ -19,7 +19,21 @@ MAX_DETERMINANT = 64
 
 @_checks.ignoring_underflow
 def pdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
-    """p_F or p_B, by model.measurement, normalised to 1 on the chamber. See `logpdf`."""
+    """The joint density p(z, t) from z = 0, normalised to 1 on the chamber.
+
+    Under forced measurement in classes A, D and C it is a product over the walls α(z) = 0, such as
+    α = z_k − z_j. Born measurement weights it by Tr ρ:
+
+        p_F ∝ Π α sinh α · exp(−zᵀD⁻¹z/2t)
+        p_B = e^(−gNγt) Π cosh z_n · p_F
+
+    Here g = ½, or 2 in D and BDI. Class AIII has a determinant instead. The arguments are as in
+    `logpdf`, which does not underflow.
+
+    Examples:
+        >>> print(f"{fp.exact.pdf(fp.Model('A', 1, 'forced'), [0], t=1):.6f}")  # 1/√(2π)
+        0.398942
+    """
     return np.exp(logpdf(model, z, t))
 
 
@@ -29,6 +43,11 @@ def logpdf(model: Model, z: ArrayLike, t: ArrayLike) -> Floats:
 
     A spectrum is a set, so the levels may come in any order, and with a mirror in any signs.
     An array of times broadcasts against z.shape[:-1]. Class AIII goes up to n = 64.
+
+    Examples:
+        >>> model = fp.Model("D", 3, "born")
+        >>> fp.exact.logpdf(model, [[1, 2, 3], [1, 2, 2], [10, 20, 30]], t=1).round(1)
+        array([  -5.2,   -inf, -659.5])
     """
     form = closed_form(model)
     if not form.is_matrix and model.n > MAX_DETERMINANT:

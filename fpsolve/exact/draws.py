@@ -31,7 +31,18 @@ def sample(
 ) -> Ensemble:
     """Independent draws from p_F or p_B at one time t ≥ 0, with no time stepping.
 
-    They exist in classes A, D and C. The other arguments are as in `solve_langevin`.
+    They exist in classes A, D and C, where z is the spectrum of a Gaussian matrix plus a source.
+    In forced class A, with H from the GUE, s = κt and one standard normal ξ for all levels,
+
+        z = eig(√s·H + s·diag d) + √s·ξ,    d_n = 2n − N − 1.
+
+    The other arguments are as in `solve_langevin`.
+
+    Examples:
+        >>> run = fp.exact.sample(fp.Model("A", 3, "forced"), t=2, samples=10_000, seed=1)
+        >>> found = run.expect(lambda z: (z**2).sum(-1))  # exactly 8
+        >>> print(f"{found.mean[0]:.2f} ± {found.mean_error[0]:.2f}")
+        8.03 ± 0.04
     """
     _matrix_form(model)
     times = checked_times(model, t, "t")

@@ -45,6 +45,12 @@ def level_density(model: Model, x: ArrayLike, t: float) -> Floats:
     """ρ(x) = Σ⟨δ(x − z_n)⟩ at one time t > 0, for n ≤ 64. It has x's shape and integrates to n.
 
     With a mirror it is 0 at x < 0.
+
+    Examples:
+        >>> x = np.linspace(-12, 12, 97)
+        >>> rho = fp.exact.level_density(fp.Model("A", 3), x, t=2)
+        >>> print(f"{np.trapezoid(rho, x):.6f}")
+        3.000000
     """
     form, x = _checked(model), _checks.reals("x", x)
     times = checked_times(model, t, "t")
@@ -58,6 +64,10 @@ def mean_entropy(model: Model, t: ArrayLike, alpha: float = 2) -> Floats:
     """⟨S_α⟩ = ∫ f_α ρ to a relative 1e-10, for n ≤ 64, at one time or an increasing sequence.
 
     The result has t's shape. It underflows to 0 below 1e-308.
+
+    Examples:
+        >>> fp.exact.mean_entropy(fp.Model("A", 3), t=[2, 100])
+        array([5.48943482e-01, 2.51679556e-12])
     """
     alpha = observables.check_alpha(alpha)
     return _mean(model, t, partial(observables.log_entropy, alpha=alpha), min(alpha, 1))

@@ -22,6 +22,14 @@ class Fit:
         p_value: the chance that data which follows the equation would miss it by as much.
         p_values: the same for each kind of statistic alone, the worst first.
         method: how γ was found: "exact likelihood" or "simulation".
+
+    Examples:
+        >>> data = fp.exact.sample(fp.Model("D", 2, gamma=0.3), t=2, samples=200, seed=1)
+        >>> (found,) = fp.fit(data, "D", "born")
+        >>> print(f"γ = {found.gamma:.3f} ± {found.gamma_error:.3f} by {found.method}")
+        γ = 0.307 ± 0.007 by exact likelihood
+        >>> found.rejected
+        False
     """
 
     model: Model
@@ -32,6 +40,7 @@ class Fit:
 
     @property
     def gamma(self) -> float:
+        """The fitted γ."""
         return self.model.gamma
 
     @property
@@ -47,6 +56,14 @@ class Fits(tuple[Fit, ...]):
         data: the ensemble that was fitted.
         times: those of its times that were fitted: at most six, spread evenly in ln t.
         censored_from: the |z| from which its levels counted only as lying beyond; inf if none did.
+
+    Examples:
+        >>> data = fp.exact.sample(fp.Model("D", 2, gamma=0.3), t=2, samples=200, seed=1)
+        >>> fits = fp.fit(data, "D")
+        >>> [(fit.model.measurement, fit.rejected) for fit in fits]
+        [('born', False), ('forced', True)]
+        >>> print(fits.verdict)
+        The data fits Born class D dynamics, with γ = ...
     """
 
     data: Ensemble

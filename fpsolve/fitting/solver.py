@@ -35,6 +35,13 @@ def fit(
 ) -> Fits:
     """Rank the equations that the spectra might follow from z = 0, each with its γ and a p-value.
 
+    In classes A, D and C, γ maximises the exact likelihood. Elsewhere, and for censored levels, it
+    makes the mean of the number on which that likelihood depends agree with Langevin paths:
+
+        ⟨zᵀD⁻¹z⟩ of the data = ⟨zᵀD⁻¹z⟩ of the equation at γt.
+
+    The p-value is Hotelling's test of about ten further statistics against such paths.
+
     Args:
         data: any ensemble with spectra, such as one from `read`. Its samples must be independent.
             Its times may belong to the same trajectories, or not.
@@ -43,6 +50,12 @@ def fit(
         seed: with the data, it fixes the simulations.
         workers: the number of threads. The default is one per core.
         progress: whether to show a progress bar.
+
+    Examples:
+        >>> data = fp.exact.sample(fp.Model("A", 4, "born", gamma=0.3), t=5, samples=200, seed=1)
+        >>> best = fp.fit(data, classes=["A", "AI"], measurement="born")[0]
+        >>> print(f"{best.model.symmetry}: γ = {best.gamma:.3f} ± {best.gamma_error:.3f}")
+        A: γ = 0.294 ± 0.004
     """
     observed, seed = Observed.of(data), _checks.integer("seed", seed, minimum=0)
     # Data that came from this very seed must not meet its own noise again.

@@ -39,6 +39,13 @@ def read(
         times: the times, or the name of their array, unless it is called t or times.
         kind: "levels", "occupations", "tanh", "correlations" or "covariances".
         variable: the name of the data's array, if there are several.
+
+    Examples:
+        >>> rows = [[1, -0.5, 2.0], [1, -1.5, 0.5], [2, -1.0, 3.0], [2, -2.5, 1.0]]
+        >>> np.savetxt("mine.csv", rows, delimiter=",", header="t,z_1,z_2")
+        >>> data = fp.read("mine.csv")
+        >>> data.times, data.z.shape
+        (array([1., 2.]), (2, 2, 2))
     """
     path = _files.as_path("path", path)
     kind = None if kind is None else checked_kind(kind, OF_SPECTRA + OF_MATRICES)

@@ -39,6 +39,12 @@ def from_spectra(
         distinct: keep one of each pair ±z, and of each pair of equal levels, as the equations do.
         resolution: the |z| from which levels are known only to lie beyond it. They are stored as
             ±inf. For occupations the default follows from their rounding, and is 16 for doubles.
+
+    Examples:
+        >>> data = fp.from_spectra([[0.5, 0.9], [1.0, 0.1]], times=3, kind="occupations")
+        >>> data.z.round(3)
+        array([[[ 0.   ,  1.099],
+                [-1.099,    inf]]])
     """
     values = _numbers("z", z, "iuf")
     values, times = arranged(values, times, axes, levels_axes=1, is_contract=True)
@@ -59,6 +65,11 @@ def from_correlations(
     Hermitian ones are correlations ⟨c†_i c_j⟩, with the eigenvalues (1 + tanh z)/2. Antisymmetric
     ones are Majorana covariances i⟨[ψ_i, ψ_j]⟩/2, with ±i tanh z, and give n/2 levels. The other
     arguments are as in `from_spectra`; `axes` has two n, such as "nnst".
+
+    Examples:
+        >>> c = [[0.5, 0.4], [0.4, 0.5]]  # with the occupations 0.1 and 0.9
+        >>> fp.from_correlations([c], times=3).z.round(3)
+        array([[[-1.099,  1.099]]])
     """
     matrices = _numbers("c", c, "iufc")
     matrices, times = arranged(matrices, times, axes, levels_axes=2, is_contract=True)

@@ -35,6 +35,13 @@ class SymmetryClass:
         speed: the factor on γ, which is 4 in the paper's convention for Majoranas.
         group: that of a circuit's single-particle trajectory, in the ten classes.
         wire: the class of the Hamiltonian whose wire has this equation, in the ten classes.
+
+    Examples:
+        2N + 1 Majoranas, of which the unpaired one repels every level from z = 0:
+
+        >>> odd = fp.SymmetryClass("B", ordinary=2, short=2, mirror=True)
+        >>> fp.Model(odd, 2).symbolic.mu[0]
+        coth(z_1) + coth(z_1 - z_2) + coth(z_1 + z_2)
     """
 
     name: str
