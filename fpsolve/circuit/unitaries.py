@@ -119,7 +119,9 @@ class Fixed(Unitaries):
 
 def spanning_trees(matrix: sparse.csr_array) -> Iterator[tuple[Ints, Ints]]:
     """The strongest bonds that join each cluster of sites, outwards from its first site."""
-    graph = minimum_spanning_tree(-abs(matrix))
+    weights = -abs(matrix)  # older SciPy takes only 32-bit indices here
+    weights.indices, weights.indptr = weights.indices.astype("i4"), weights.indptr.astype("i4")
+    graph = minimum_spanning_tree(weights)
     _, roots, sizes = np.unique(connected_components(graph)[1], True, return_counts=True)
     for root in roots[sizes > 1]:
         order, parents = breadth_first_order(graph, root, directed=False)
