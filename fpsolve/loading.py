@@ -1,14 +1,18 @@
 """Opens a saved result of any kind."""
 
+from typing import Any
+
 from fpsolve import _files
-from fpsolve.estimator import Estimate, restore_estimate
+from fpsolve.estimator import restore_estimate
 from fpsolve.grid import Solution, Solved
 from fpsolve.model import restore_model
 from fpsolve.results import Ensemble, Run, archive
 
 
-def load(path: _files.PathLike) -> Ensemble | Solution | Estimate:
-    """The result that `save` wrote to `path`. A foreign, damaged or newer file is a ValueError.
+def load(path: _files.PathLike) -> Any:
+    """The `Ensemble`, `Solution` or `Estimate` that `save` wrote to `path`.
+
+    A foreign, damaged or newer file is a ValueError.
 
     Examples:
         >>> fp.exact.sample(fp.Model("D", 3), t=1, samples=100, seed=7).save("draws.npz")

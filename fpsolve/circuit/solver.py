@@ -10,7 +10,7 @@ from scipy import sparse
 
 from fpsolve import _checks, observables
 from fpsolve._files import PathLike
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Seed
 from fpsolve.circuit.assembly import circuit_sampler, described_unitary, packed, whole_steps
 from fpsolve.circuit.groups import fermions_of, group_of
 from fpsolve.circuit.lattice import Lattice, hopping
@@ -34,7 +34,7 @@ def simulate_circuit(
     model: Model,
     times: ArrayLike,
     samples: int = 1000,
-    seed: int | None = None,
+    seed: Seed = None,
     *,
     dt: float | None = None,
     protocol: str = "weak",

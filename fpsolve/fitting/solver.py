@@ -7,6 +7,7 @@ import numpy as np
 
 from fpsolve import _checks
 from fpsolve._progress import progress_bar
+from fpsolve._types import Seed
 from fpsolve.fitting.candidate import Candidate, Outcome
 from fpsolve.fitting.observed import Observed
 from fpsolve.fitting.result import Fit, Fits
@@ -29,7 +30,7 @@ def fit(
     classes: str | SymmetryClass | Iterable[str | SymmetryClass] | None = None,
     measurement: str | None = None,
     *,
-    seed: int = 0,
+    seed: Seed = 0,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Fits:
@@ -57,7 +58,7 @@ def fit(
         >>> print(f"{best.model.symmetry}: γ = {best.gamma:.3f} ± {best.gamma_error:.3f}")
         A: γ = 0.294 ± 0.004
     """
-    observed, seed = Observed.of(data), _checks.integer("seed", seed, minimum=0)
+    observed, seed = Observed.of(data), _checks.seed(seed)
     # Data that came from this very seed must not meet its own noise again.
     entropy = [seed, digest(observed.z[-1, :64].clip(-1e300, 1e300))]
     candidates = [
