@@ -1,4 +1,4 @@
-"""Runs every example at a tiny size, and every code block of the README and the docs.
+"""Runs every example at a tiny size, and the code in the README, the docs and the docstrings.
 
 A page's blocks run in order in one scratch folder: `pycon` as doctests, `sh` line by line.
 Blocks marked `text` are output, or commands that CI runs in another step or cannot run.
@@ -54,7 +54,8 @@ if __name__ == "__main__":
     examples = [
         p for p in sorted(ROOT.glob("examples/*.py")) if "Example(__doc__)" in p.read_text()
     ]
-    jobs = [(page.name, commands_of(page)) for page in pages]
+    jobs = [("docstrings", [[sys.executable, str(ROOT / ".ci" / "run_docstrings.py")]])]
+    jobs += [(page.name, commands_of(page)) for page in pages]
     jobs += [(path.name, [[sys.executable, str(path), "--tiny"]]) for path in examples]
     with ThreadPoolExecutor(2) as pool:
         sys.exit(not all(list(pool.map(run, jobs))))
