@@ -28,7 +28,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-smartquotes = False  # they would turn --flag into a dash
+smartquotes_action = "D"  # dashes only: "born" must stay as it is typed
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True
@@ -39,7 +39,7 @@ nb_output_stderr = "error"  # a warning that the tutorial does not explain
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
-templates_path = ["templates"]
+templates_path = [str(HERE / "templates")]
 # On macOS and Windows, the pages of Fit and fit would be one file.
 autosummary_filename_map = {f"fpsolve.{x}": f"fpsolve.{x}-class" for x in ("Estimate", "Fit")}
 napoleon_use_ivar = True

@@ -6,12 +6,12 @@ from itertools import groupby
 from docutils import nodes
 
 _GROUP = r"\((?:[^()]|\([^()]*\))*\)|\{[^{}]*\}"
-# A subscript follows a lone letter, so that mean_error and n_max stay as they are.
+# A subscript follows a lone letter, so that mean_error, n_max and "S_2" stay as they are.
 _SUBSCRIPT = (
-    rf"(?<![A-Za-z_]{{2}})(?<=[^\s_])_(?P<sub>{_GROUP}|(?:[^\W_⁰-ⁿ²³¹ᵀ]{{1,2}}|∞)(?![a-z_]))"
+    rf"(?<![A-Za-z_]{{2}})(?<=[^\s_])_(?P<sub>{_GROUP}|(?:[^\W_⁰-ⁿ²³¹ᵀ]{{1,2}}|∞)(?![a-z_\x22]))"
 )
 _SCRIPT = re.compile(rf"{_SUBSCRIPT}|(?<=\S)\^(?P<sup>{_GROUP}|−?\w+(?:\.\d+)?)")
-_VERBATIM = nodes.FixedTextElement, nodes.literal, nodes.math, nodes.Invisible
+_VERBATIM = nodes.literal, nodes.literal_block, nodes.doctest_block, nodes.math, nodes.math_block
 
 
 def typeset(text):
@@ -34,7 +34,7 @@ def set_scripts(app, tree, page):
 def _is_code(node):
     if node is None:
         return False
-    named = node.tagname in ("desc_signature", "literal_strong", "literal_emphasis")
+    named = node.tagname in ("raw", "desc_signature", "literal_strong", "literal_emphasis")
     return named or isinstance(node, _VERBATIM) or _is_code(node.parent)
 
 
@@ -49,7 +49,8 @@ def as_restructured_text(app, what, name, member, options, lines):
         if block[0].startswith(" ") and block[0].strip() and not in_sections:
             block = [".. rst-class:: equation", "", *(f"| {line[4:]}" for line in block)]
         blocks += block
-    lines[:] = blocks
+    # Napoleon would take a property's words up to a colon for its type, if they came first.
+    lines[:] = ["..", "", *blocks] if what == "property" and blocks else blocks
 
 
 def _escaped(line):
