@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         Exponents,
         Histogram,
         Moments,
+        Statistic,
         merge,
     )
     from fpsolve.symbolic import SymmetryClass
@@ -44,6 +45,7 @@ __all__ = [
     "Model",
     "Moments",
     "Solution",
+    "Statistic",
     "StepBias",
     "SymmetryClass",
     "__version__",
@@ -82,6 +84,7 @@ _HOMES = {
         "Exponents",
         "Histogram",
         "Moments",
+        "Statistic",
         "merge",
     ),
     "grid": ("Solution", "solve_grid"),

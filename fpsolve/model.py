@@ -1,5 +1,6 @@
 """A symmetry class with numbers for N and γ; and wires, which are models under other names."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -10,11 +11,14 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
+from fpsolve._text import as_html
 from fpsolve._types import Floats
 from fpsolve.dynamics import Chamber, Dynamics
 from fpsolve.symbolic import (
     CLASSES,
+    GAMMA,
     Equations,
+    N,
     SymmetryClass,
     describe_class,
     find_class,
@@ -41,6 +45,11 @@ class Model:
 
     Attributes:
         symmetry_class: the `SymmetryClass`, whether it was named or given.
+
+    Examples:
+        >>> model = fp.Model("A", 2, "forced")
+        >>> model.symbolic.kappa, model.drift([-1, 1]).round(3)
+        (1/3, array([-0.346,  0.346]))
     """
 
     symmetry: str | SymmetryClass
@@ -94,6 +103,14 @@ class Model:
         """b(z), of shape (..., n) like z. The levels need no order; on a wall b is infinite."""
         return self.kappa * dynamics_of(self).velocity(_checks.spectra("z", z, self.n))
 
+    def _repr_latex_(self) -> str:
+        return self.symbolic._repr_latex_()
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<div><p><b>{as_html(caption(self))}</b></p>{html.escape(self._repr_latex_())}</div>"
+        )
+
 
 class _Wire(Model):
     def __repr__(self) -> str:
@@ -126,6 +143,11 @@ def wire(symmetry: str, channels: int) -> Model:
             "orthogonal", "unitary" or "symplectic". `Model` names the same equation by its
             dynamics, so `wire("A", n).symmetry` is "AIII".
         channels: the number N of distinct transmission eigenvalues. A Kramers pair counts once.
+
+    Examples:
+        >>> model = fp.wire("unitary", channels=4)
+        >>> model, model.symmetry
+        (wire('A', channels=4), 'AIII')
     """
     entry = find_wire(symmetry)
     return _Wire(entry.name, _checks.integer("channels", channels), "forced", 1 / entry.speed)
@@ -160,14 +182,21 @@ def class_label(model: Model) -> str:
     return f"class {entry.name} dynamics" if entry.wire else _own_label(entry)
 
 
-def caption(model: Model) -> str:
+def caption(model: Model, *, gamma: bool = True) -> str:
     if not is_known(model):
         return f"Data, N = {model.n}"
     label = f"C{class_label(model)[1:]}"
     if is_wire(model):
         return f"{label}, {model.n} channel{'s' * (model.n > 1)}"
     measurement = "Born" if model.measurement == "born" else "forced"
-    return f"{label}, N = {model.n}, {measurement}, γ = {model.gamma:g}"
+    return f"{label}, N = {model.n}, {measurement}" + f", γ = {model.gamma:g}" * gamma
+
+
+def general_equation(model: Model) -> str:
+    """In LaTeX, as sums for any N."""
+    gamma = sp.Rational(repr(model.gamma)) if is_wire(model) else GAMMA
+    born = model.measurement == "born"
+    return Equations(terms_of(model.symmetry_class), N, born, gamma)._repr_latex_()
 
 
 def time_label(model: Model) -> str:

@@ -28,6 +28,12 @@ def entropy(z: ArrayLike, alpha: float = 2) -> Floats:
 
     Any α > 0 is allowed: 1 is the von Neumann entropy and inf the min-entropy. The result has
     full relative precision at large |z| and near α = 1. A pure mode, z = ±inf, adds nothing.
+
+        S_α = Σ ln(p_n^α + (1 − p_n)^α) / (1 − α),   p_n = 1 / (1 + e^(2z_n))
+
+    Examples:
+        >>> float(fp.entropy([0, 0, np.inf]) / np.log(2))
+        2.0
     """
     exponent, prefactor = _factors(z, alpha)
     return (prefactor * np.exp(exponent)).sum(-1)
@@ -35,7 +41,12 @@ def entropy(z: ArrayLike, alpha: float = 2) -> Floats:
 
 @_checks.ignoring_underflow
 def log_entropy(z: ArrayLike, alpha: float = 2) -> Floats:
-    """ln S_α of spectra of shape (..., n). It stays finite where S_α underflows."""
+    """ln S_α of spectra of shape (..., n). It stays finite where S_α underflows.
+
+    Examples:
+        >>> round(float(fp.log_entropy([1000.0])), 3)  # ln 2 − 2|z|
+        -1999.307
+    """
     return _log_sum(*_factors(z, alpha))
 
 
@@ -44,6 +55,10 @@ def conductance(z: ArrayLike) -> Floats:
     """g = Σ sech² z_n of spectra of shape (..., n), summed over the last axis.
 
     Each distinct transmission eigenvalue counts once: multiply by your system's degeneracy.
+
+    Examples:
+        >>> fp.conductance([[0, 0], [0, np.inf]])
+        array([2., 1.])
     """
     exponent, prefactor = _transmission_factors(z)
     return (prefactor * np.exp(exponent)).sum(-1)
@@ -82,7 +97,11 @@ def is_built_in(f: object) -> bool:
 
 def name_of(f: object) -> str:
     """For messages."""
-    return "g" if f is conductance else "ln g" if f is log_conductance else "f"
+    if known := as_level_sum(f):
+        return known.name
+    if getattr(f, "func", f) is log_entropy:
+        return f"ln S_{check_alpha(getattr(f, 'keywords', {}).get('alpha', 2)):g}"
+    return "ln g" if f is log_conductance else "f"
 
 
 def censored(z: Floats, limit: float) -> Floats:

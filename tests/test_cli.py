@@ -4,9 +4,10 @@ import sys
 import pytest
 import typer
 
+from fpsolve._text import with_error
 from fpsolve.cli import app, main
 from fpsolve.cli.options import parse_times
-from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.cli.terminal import print_table
 from fpsolve.compare.verdicts import Value
 from fpsolve.model import Model
 

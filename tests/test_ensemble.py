@@ -60,7 +60,7 @@ def test_a_mean_that_rests_on_few_samples_warns(t):
 @unjudged
 def test_expect_checks_its_function_and_protects_the_samples():
     run = fp.exact.sample(fp.Model("A", 2), 1, 1000, seed=1)
-    for f in (lambda z: z), (lambda z: 1.0), (lambda z: z[:, 0] * np.nan), 3:
+    for f in (lambda z: z.T), (lambda z: 1.0), (lambda z: z[:, 0] * np.nan), 3:
         with pytest.raises((ValueError, TypeError), match="f must"):
             run.expect(f)
     run.expect(lambda z: np.multiply(z, 0, out=z).sum(-1))

@@ -73,7 +73,8 @@ def test_a_part_of_a_bin_has_its_density_and_a_wider_error():
     np.testing.assert_allclose(rho.density, [np.array([1, 1, 1, 3]) / 1600, [0.5, 0.25, 0, 0]])
     np.testing.assert_allclose(rho.error[0], np.hypot(1, [0.9975, 0.9975, 0.005, 0]) / 1600)
     np.testing.assert_allclose(rho.error[1], [np.sqrt(1 / 12), 0.25, 0, 0])
-    error = _cut_at(np.arange(0, 4.5, 0.5), np.arange(5.0), np.array([1, 3, 4, 8]), np.zeros(4))[1]
+    row = np.array([1, 3, 4, 8]), np.zeros(4), np.ones(4, bool)
+    error = _cut_at(np.arange(0, 4.5, 0.5), np.arange(5.0), *row)[1]
     assert (4 * error[::2]).tolist() == [2, 2, 4, 4]
 
 

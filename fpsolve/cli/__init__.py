@@ -20,7 +20,12 @@ from fpsolve.cli.terminal import forgiving_streams
 # Errors whose message says it all. Any other is a bug, and keeps its traceback.
 _EXPLAINED = ValueError, TypeError, OSError, MemoryError, FloatingPointError, BrokenExecutor
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 _FROM_MODELS = compare, estimate, langevin, grid, exact, circuit, equations
 for command in (*_FROM_MODELS, fit, show, extend, merge):
     app.command()(command)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from fpsolve._text import with_error
 from fpsolve.cli import options as opt
-from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from fpsolve.compare import Comparison, Row, Value

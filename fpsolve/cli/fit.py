@@ -10,8 +10,9 @@ import typer
 from typer import Argument, Option
 
 import fpsolve as fp
+from fpsolve._text import with_error
 from fpsolve.cli import options as opt
-from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.cli.terminal import print_table
 
 
 def fit(

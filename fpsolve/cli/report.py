@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fpsolve import _files, observables
+from fpsolve._text import FOOTNOTE, a_few, with_error
 from fpsolve._types import Observable
-from fpsolve.cli.terminal import from_logarithm, print_table, with_error
-from fpsolve.model import Model, caption, is_wire, time_label
+from fpsolve.cli.terminal import print_table
+from fpsolve.model import Model, is_wire, time_label
 from fpsolve.results import (
     TABLE_SUFFIXES,
     Density,
@@ -24,7 +25,7 @@ from fpsolve.results import (
     Profile,
     Result,
     model_of,
-    record_of,
+    source_of,
 )
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 
 Columns = dict[str, list[str]]
 
-_FOOTNOTE = "* Not reliable: the truth may lie far outside the error."
 _MOST_ENTRIES = 16  # of a profile, that are printed
 
 
@@ -107,33 +107,24 @@ class Report:
         try:
             columns |= _diagnostics(result) | extra()
         finally:
-            print(_headline(result))
+            print(source_of(result).headline)
             print_table(list(columns), zip(*columns.values(), strict=True))
-            _print_profiles(found, result.times[-1])
+            _print_profiles(found, f"{source_of(result).clock} = {result.times[-1]:g}")
             if any(isinstance(m, Moments) and not m.reliable.all() for m in found.values()):
-                print(_FOOTNOTE)
+                print(FOOTNOTE)
         outputs.write("Figure", self.plot, lambda path: self._draw(result, path))
         outputs.close(None if self.already_saved else result)
 
     def deliver_estimate(self, found: "Estimate") -> None:
-        outputs, name = Outputs(), found.observable
+        from fpsolve.estimator import estimate_columns
+
+        outputs, columns = Outputs(), estimate_columns(found)
         outputs.write("Result", self.out, found.save)
         outputs.write("Table", self.table, found.save_table)
-        means = map(with_error, found.mean, found.mean_error, found.reliable)
-        tiny = map(from_logarithm, found.log_mean, found.relative_error, found.reliable)
-        underflows = np.isfinite(found.log_mean) & (found.log_mean < -700)
-        columns = {
-            time_label(found.model): [f"{t:.10g}" for t in found.times],
-            f"⟨{name}⟩": np.where(underflows, list(tiny), list(means)).tolist(),
-            "method": found.method.tolist(),
-            "samples": list(map(str, found.samples)),
-            "effective": [f"{count:.0f}" for count in found.effective_samples],
-        }
-        tolerances = "".join(f"{k} {v:g}, " for k, v in found.settings.items() if v)
-        print(f"{caption(found.model)}: estimate to {tolerances}seed {found.seed}")
+        print(source_of(found).headline)
         print_table(list(columns), zip(*columns.values(), strict=True))
         if not found.reliable.all():
-            print(_FOOTNOTE)
+            print(FOOTNOTE)
         if self.plot:
             from fpsolve.plot.figures import save_estimate
 
@@ -173,10 +164,6 @@ def reported(model: Model, alpha: float) -> dict[str, Observable]:
     return {**transport, **(entropies if alpha != 2 else {})}
 
 
-def _headline(result: Result) -> str:
-    return f"{caption(model_of(result))}: {record_of(result).summary()}"
-
-
 def _diagnostics(result: "Ensemble | Solution") -> Columns:
     """What a grid's table shows beside any observable."""
     if isinstance(result, Ensemble):
@@ -203,13 +190,13 @@ def _columns(results: Mapping[str, Moments | Density]) -> Columns:
     return columns
 
 
-def _print_profiles(results: Mapping[str, Moments | Density], t: float) -> None:
+def _print_profiles(results: Mapping[str, Moments | Density], when: str) -> None:
     """Observables with several entries, at the last time. A table file has them all."""
     for name, found in results.items():
         if isinstance(found, Profile):
             entries = [x[-1].ravel() for x in (found.mean, found.mean_error, found.reliable)]
             x, count = found.x, len(found.x)
-            shown = np.unique(np.linspace(0, count - 1, _MOST_ENTRIES).round().astype(int))
-            print(f"\n{name!r} at t = {t:g}" + f", {len(shown)} of {count}" * (len(shown) < count))
+            shown = a_few(count, _MOST_ENTRIES)
+            print(f"\n{name!r} at {when}" + f", {len(shown)} of {count}" * (len(shown) < count))
             cells = map(with_error, *(column[shown] for column in entries))
             print_table(["x", "mean"], zip(map(str, x[shown]), cells, strict=True))

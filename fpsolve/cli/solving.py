@@ -7,8 +7,9 @@ import typer
 from typer import Option
 
 import fpsolve as fp
+from fpsolve._text import with_error
 from fpsolve.cli import options as opt
-from fpsolve.cli.terminal import print_table, with_error
+from fpsolve.cli.terminal import print_table
 
 
 def estimate(
@@ -121,7 +122,7 @@ def grid(
     table: opt.Table = None,
     plot: opt.Plot = None,
 ) -> None:
-    """Solve for the density on a grid, up to N = 4.
+    """Solve for the density on a grid, for a few levels.
 
     The exit status is 1 if the tolerance was not reached.
 

@@ -51,10 +51,15 @@ def estimate(
         seed: fixes the result bit for bit, on any number of workers. It is an integer, or a NumPy
             Generator or SeedSequence.
         alpha: the index of the entropy S_α. The default is 2.
-        f: instead, any function from spectra (..., n) to numbers (...), such as `conductance`.
+        f: instead, any function from spectra (..., n) to one number each, such as `conductance`.
         atol: the absolute tolerance, which a mean near 0 needs.
         budget: in seconds, or inf. A request that is forecast to take longer is refused. If that
             shows only late, the means so far are returned, and flagged.
+
+    Examples:
+        >>> found = fp.estimate(fp.Model("A", 2), times=1, rtol=0.02, seed=1)
+        >>> abs(found.mean - fp.exact.mean_entropy(found.model, 1)) < 4.5 * found.mean_error
+        array([ True])
     """
     check_levels(model)
     if len(times := checked_times(model, times)) > MAX_TIMES:

@@ -18,7 +18,7 @@ _PROBES = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Both have shape (2,), for the mean and the variance."""
+    """Both have shape (2, ...), for the mean and the variance."""
 
     values: Floats
     unseen: Floats  # what the trimmed tails, or features of f between the nodes, could add
@@ -30,10 +30,10 @@ Estimator = Callable[[Snapshot, float], Estimate]
 
 def any_moments(chamber: Chamber, f: Observable, snapshot: Snapshot, fineness: float) -> Estimate:
     rules, weights = snapshot.rules(fineness)
-    values = np.concatenate([_checks.evaluate("f", f, rule.z) for rule in rules])
-    mean = float(weights @ values)
+    values = np.concatenate([_checks.evaluate("f", f, rule.z, several=True) for rule in rules])
+    mean = np.tensordot(weights, values, 1)
     unseen = sum((_jumps(f, rule, mean) for rule in rules), _tails(chamber, f, snapshot, mean))
-    return Estimate(np.array([mean, weights @ (values - mean) ** 2]), unseen)
+    return Estimate(np.array([mean, np.tensordot(weights, (values - mean) ** 2, 1)]), unseen)
 
 
 def level_sum_moments(
@@ -57,7 +57,7 @@ def level_sum_moments(
     return Estimate(np.array([means.sum(), variances.sum() + covariances]), unseen)
 
 
-def _tails(chamber: Chamber, f: Observable, snapshot: Snapshot, mean: float) -> Floats:
+def _tails(chamber: Chamber, f: Observable, snapshot: Snapshot, mean: Floats) -> Floats:
     """The trimmed mass times the range of f where that mass may be.
 
     It was left behind on the way from z = 0, or lies beyond the support. There it falls off like a
@@ -68,16 +68,16 @@ def _tails(chamber: Chamber, f: Observable, snapshot: Snapshot, mean: float) -> 
     for inner, outer in pairwise([1, 1.1, 1.25, 1.5, 2, 3, 5]):
         stretched = [z.mean(0) + outer * (z - z.mean(0)) for z in samples]
         regions.append((inner**2, chamber.fold(np.concatenate(stretched))))
-    found = np.zeros(2)
+    found = np.zeros((2, *np.shape(mean)))
     with np.errstate(all="ignore"):
         for power, z in regions:
             deviations = np.abs(np.asarray(f(z), dtype=float) - mean)
-            extreme = deviations[deviations < 1e150].max(initial=0)
-            found = np.maximum(found, snapshot.trimmed**power * extreme ** np.array([1, 2]))
+            extreme = deviations.max(0, where=deviations < 1e150, initial=0)
+            found = np.maximum(found, snapshot.trimmed**power * np.array([extreme, extreme**2]))
     return found
 
 
-def _jumps(f: Observable, rule: Rule, mean: float) -> Floats:
+def _jumps(f: Observable, rule: Rule, mean: Floats) -> Floats:
     """The rule's error from jumps, kinks and narrow peaks of f, by its eighth differences.
 
     The differences start from random points between the nodes, so they also find what all nodes
@@ -88,10 +88,11 @@ def _jumps(f: Observable, rule: Rule, mean: float) -> Floats:
     rows = rng.choice(count, _PROBES, p=odds / odds.sum())
     edges, j = np.triu(np.ones((n, n))), np.arange(9)
     points = rule.nodes[rows] + rng.random((_PROBES, n)) @ edges
-    stencil, total = (-1.0) ** j * comb(8, j) / 2**7, np.zeros(2)
+    stencil, total = (-1.0) ** j * comb(8, j) / 2**7, np.zeros((2, mean.size))
     for edge, room in zip(edges, np.diff(rule.nodes[rows], prepend=0).T, strict=True):
         back = np.where(room < 0, 4, np.minimum(room, 4))  # centred where the chamber allows
         z = rule.spacing * (points + (j[:, None] - back)[..., None] * edge)
-        deviations = _checks.evaluate("f", f, z.reshape(-1, n)).reshape(9, -1) - mean
-        total += np.abs(stencil @ [deviations, deviations**2]) @ odds[rows]
-    return total * odds.sum() / _PROBES
+        values = _checks.evaluate("f", f, z.reshape(-1, n), several=True)
+        deviations = (values - mean).reshape(9, _PROBES, mean.size)
+        total += [odds[rows] @ np.abs(np.tensordot(stencil, deviations**k, 1)) for k in (1, 2)]
+    return total.reshape(2, *mean.shape) * odds.sum() / _PROBES

@@ -9,12 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
-from fpsolve._types import Floats, Observable
+from fpsolve._types import Floats, Mask, Observable
 from fpsolve.grid.moments import Estimator, any_moments, level_sum_moments
 from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.snapshot import Snapshot
-from fpsolve.model import Model, chamber_of, checked_times
-from fpsolve.results import Density, Moments, Record, Result, archive, warn
+from fpsolve.model import Model, chamber_of, checked_times, time_label
+from fpsolve.results import (
+    Density,
+    Moments,
+    Origin,
+    Record,
+    Result,
+    archive,
+    card,
+    excerpt,
+    flagged,
+    labelled,
+    unflattened,
+    warn,
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +94,11 @@ class Solution(Result[Solved]):
 
     `times`, `error`, `mass`, `negative_mass` and `spacing` have the shape (times,). `settings`
     holds the `order`, the fixed `spacing` if any, and whether `initial` was given.
+
+    Examples:
+        >>> solution = fp.solve_grid(fp.Model("A", 1, "forced"), times=1, tol=1e-6)
+        >>> solution.expect(lambda z: z[..., 0]).var.round(4)  # γt
+        array([1.])
     """
 
     @property
@@ -132,7 +150,10 @@ class Solution(Result[Solved]):
 
     @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:
-        """Mean and variance of f, which maps spectra (..., n) of the chamber to numbers (...)."""
+        """Mean and variance of f, which maps spectra (..., n) of the chamber to numbers (...).
+
+        It may also give arrays (..., k), as `np.diff` does. The shape is then (times, k).
+        """
         if f is observables.conductance:
             return self._level_sum("g", observables.conductance, "")
         estimate = partial(any_moments, chamber_of(self.model), f)
@@ -172,7 +193,19 @@ class Solution(Result[Solved]):
             densities.append(rho[: len(x)])
             floor = len(levels) * fine.trimmed / fine.spacing
             errors.append(np.abs(rho - rough).reshape(7, -1).max(0) + floor)
-        return Density(x, np.array(densities), np.array(errors))
+        found = flagged(Density(x, np.array(densities), np.array(errors)), self._converged[:, None])
+        name = "level density" if level is None else f"density of level {level}"
+        return labelled(found, self._origin, name)
+
+    @property
+    def _converged(self) -> Mask:
+        """The solver has warned of a tolerance that it missed."""
+        return self.error <= self.tol
+
+    @property
+    def _origin(self) -> Origin:
+        details = {"tol": self.tol} | {k: v for k, v in self.settings.items() if v}
+        return Origin(self.model, self.times, "grid", self._record.summary(), details)
 
     def _default_points(self) -> Floats:
         """Equally spaced, with more between them for any time whose lattice is finer still."""
@@ -207,22 +240,30 @@ class Solution(Result[Solved]):
             mean, var = np.abs(new.values)
             # The L1 error, times the usual size of a deviation and of its square; then rounding.
             typical = error * np.array([np.sqrt(var), 2 * var])
-            rounding = 1e-14 * mean * np.array([1, np.sqrt(var)])
+            rounding = 1e-14 * mean * np.array([np.ones_like(var), np.sqrt(var)])
             errors = np.abs(new.values - old.values) + typical + new.unseen + rounding
             rows.append([*new.values, *errors])
             # A mean may be 0, so in general only the spread shows how much the tails could hide.
             size, doubt = (mean, errors[0]) if positive else (mean + np.sqrt(var), new.unseen[0])
             resolved.append(doubt <= size)
-        for t in self.times[~np.array(resolved)][:1]:
+        flags = np.reshape(resolved, (len(rows), -1))
+        for t in self.times[~flags.all(-1)][:1]:
             warn(
-                f"⟨{name}⟩ is not reliable at t = {t:g}: it is smaller than its error, as tails "
-                f"below tol or fine features carry it; lower tol{advice}"
+                f"⟨{name}⟩ is not reliable at {time_label(self.model)} = {t:g}: it is smaller than "
+                f"its error, as tails below tol or fine features carry it; lower tol{advice}"
             )
-        mean, var, mean_error, var_error = np.array(rows).T
-        # The solver has warned of a tolerance that it missed.
-        return Moments(
-            mean, var, mean_error, var_error, np.array(resolved) & (self.error <= self.tol)
+        columns = np.array(rows).swapaxes(0, 1)
+        mean, var, mean_error, var_error = (column.ravel() for column in columns)
+        found = Moments(
+            mean, var, mean_error, var_error, (flags & self._converged[:, None]).ravel()
         )
+        return labelled(unflattened(found, columns.shape[1:]), self._origin, name)
+
+    def _repr_html_(self) -> str:
+        numbers = {"L1 error": self.error, "mass − 1": self.mass - 1, "spacing": self.spacing}
+        columns = {time_label(self.model): [f"{t:.6g}" for t in self.times]}
+        columns |= {name: [f"{x:.2g}" for x in values] for name, values in numbers.items()}
+        return card(self._origin, excerpt(columns), folded=False)
 
     def __repr__(self) -> str:
         return (

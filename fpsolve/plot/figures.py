@@ -12,21 +12,19 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from fpsolve import _files, exact, observables
+from fpsolve._text import a_few
 from fpsolve._types import Floats
 from fpsolve.compare import Comparison
 from fpsolve.estimator import Estimate
 from fpsolve.exact.internal import closed_form
 from fpsolve.fitting import Fits
 from fpsolve.grid import Solution
-from fpsolve.model import Model, is_wire
+from fpsolve.model import Model, caption, is_wire
 from fpsolve.plot import panels as plot
 from fpsolve.plot.fits import fit
 from fpsolve.results import (
     AccuracyWarning,
-    Density,
     Ensemble,
-    Moments,
-    Profile,
     Result,
     model_of,
     record_of,
@@ -57,9 +55,7 @@ def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., 
     panels: list[Callable[..., object]] = []
     described = record_of(result).kept if isinstance(result, Ensemble) else {}
     of_states = [
-        partial(_draw_kept, result, k, kept.pop(k))
-        for k in described
-        if described[k]["kind"] == "state"
+        partial(plot.observable, kept.pop(k)) for k in described if "shape" in described[k]
     ]
     if not described or plot.kept_levels(result):
         panels.append(partial(_draw_densities, result))
@@ -77,7 +73,7 @@ def _panels_of(result: Ensemble | Solution, alpha: float) -> list[Callable[..., 
     ):
         panels += [partial(draw, result, alpha) for draw in (plot.entropy, plot.entropy_variance)]
     elif not panels or len(result.times) > 2:
-        panels += [partial(_draw_kept, result, *item) for item in list(kept.items())[:3]]
+        panels += [partial(plot.observable, found) for found in list(kept.values())[:3]]
     return panels + of_states[:6]
 
 
@@ -90,33 +86,6 @@ def _draw_densities(result: Ensemble | Solution, ax: Axes) -> None:
         peaks = [y.max() for _, y in curves if y.max() > 0]
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(min(widths) / 2)))
         ax.set(yscale="log", ylim=(min(peaks) / 30, 2 * max(peaks)))
-
-
-def _draw_kept(result: Result, name: str, found: Moments | Density, ax: Axes) -> None:
-    if isinstance(found, Profile):
-        _draw_profile(result, found, ax)
-        ax.set_ylabel(name, parse_math=False)
-        return
-    if isinstance(found, Moments):
-        ax.errorbar(result.times, found.mean, found.mean_error, fmt="o-", markersize=3)
-        plot.mark_unreliable(ax, result.times, found.mean, found.reliable)
-    else:
-        ax.errorbar(found.x, found.density[-1], found.error[-1], fmt="o", markersize=3)
-    x = plot.clock(model_of(result)) if isinstance(found, Moments) else "value"
-    plot.label_axes(ax, model_of(result), x, "")
-    ax.set_ylabel(name, parse_math=False)
-
-
-def _draw_profile(result: Result, found: Profile, ax: Axes) -> None:
-    x = found.x.astype(float)
-    for t in _a_few(result.times):
-        i = result.times.searchsorted(t)
-        mean, error, reliable = (
-            y[i].ravel() for y in (found.mean, found.mean_error, found.reliable)
-        )
-        ax.errorbar(x, mean, error, fmt="o-", markersize=3, linewidth=0.8, label=f"$t$ = {t:g}")
-        plot.mark_unreliable(ax, x, mean, reliable)
-    plot.label_axes(ax, model_of(result), "$x$", "")
 
 
 def save_estimate(found: Estimate, path: Path) -> None:
@@ -135,7 +104,7 @@ def save_exact(model: Model, times: Sequence[float], path: Path) -> None:
     figure, (ax,) = _panels(1)
     for t in _a_few([t for t in times if t > 0]):
         ax.plot(*_exact_curve(model, t), label=f"{plot.clock(model)} = {t:g}")
-    plot.label_density(ax, model)
+    plot.label_density(ax, caption(model))
     _save(figure, path)
 
 
@@ -144,14 +113,15 @@ def save_comparison(comparisons: Sequence[Comparison], path: Path) -> None:
     for ax, results in zip(axes, comparisons, strict=True):
         if results.grid:
             plot.level_density(results.grid, ax=ax, label="grid", color="tab:orange", lw=3)
-        plot.level_density(results.run, ax=ax, label="Langevin", color="tab:blue", zorder=4)
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # it is on show
+            plot.level_density(results.run, ax=ax, label="Langevin", color="tab:blue", zorder=4)
         model, t = results.run.model, results.run.times[0]
         if results.has_level_density:
             ax.plot(*_exact_curve(model, t), "k--", lw=1, label="exact")
         elif results.draws:
             rho = results.draws.level_density()
             ax.plot(rho.x, rho.density[0], "k--", lw=1, label="exact draws")
-        plot.label_density(ax, model, t)
+        plot.label_density(ax, plot.caption_at(model, t))
         ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
         ax.legend(ncols=3, loc="upper center", frameon=False)
     _save(figure, path)
@@ -166,8 +136,7 @@ def _exact_curve(model: Model, t: float) -> tuple[Floats, Floats]:
 
 def _a_few(times: Sequence[float] | Floats) -> list[float]:
     """More curves than these would hide each other."""
-    picks = np.linspace(0, len(times) - 1, min(len(times), 6))
-    return [times[round(i)] for i in picks]
+    return [times[i] for i in a_few(len(times), 6)]
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

@@ -24,6 +24,11 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     """Level density, level spacings and S_2: the data as points, and `fits[index]` as lines.
 
     The lines are simulated, and censored as the data is. Give three `axes`, or get new ones.
+
+    Examples:
+        >>> data = fp.exact.sample(fp.Model("A", 2), 1, samples=200, seed=1)
+        >>> len(fp.plot.fit(fp.fit(data, "A", "born")))
+        3
     """
     _checks.instance("fits", fits, Fits)
     found, data = fits[_checks.integer("index", index, -len(fits), len(fits) - 1)], fits.data

@@ -1,6 +1,5 @@
 """One panel each: the public plots, and the parts that they share with the commands' figures."""
 
-import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -10,19 +9,34 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import QuadMesh
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from fpsolve import _checks, observables
 from fpsolve import theory as laws
+from fpsolve._text import a_few
 from fpsolve._types import Floats, Mask
 from fpsolve.estimator import Estimate
 from fpsolve.grid import Solution
 from fpsolve.model import Model, caption, dynamics_of, is_known, is_wire, time_label
-from fpsolve.results import Density, Ensemble, Moments, at_time, model_of, record_of
+from fpsolve.plot.labels import as_text, label_axes, register
+from fpsolve.results import (
+    Density,
+    Ensemble,
+    Labelled,
+    Moments,
+    Result,
+    Statistic,
+    at_time,
+    curves_of,
+    model_of,
+    record_of,
+    source_of,
+)
 
 _POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
-_TITLE_WIDTH = 56  # characters
+_MOST_CURVES = 6  # more would hide each other
 _MAP: dict[str, Any] = {"rasterized": True}
 
 
@@ -43,6 +57,10 @@ def level_density(
         level: draw only the marginal of the ordered level z[..., level].
         ax: where to draw.
         style: passed on to Matplotlib, such as `color` or `label`.
+
+    Examples:
+        >>> run = fp.exact.sample(fp.Model("A", 3), 1, samples=500, seed=1)
+        >>> fp.plot.level_density(run).figure.savefig("density.svg")
     """
     _checks.instance("result", result, Ensemble, Solution)
     ax = ax or _new_axes()
@@ -52,16 +70,12 @@ def level_density(
             rho = kept(i)
         else:
             rho = at_time(result, time).level_density(level=level)
-        curve, label = (
-            (rho.x, rho.density[0], rho.error[0]),
-            f"{clock(model_of(result))} = {result.times[i]:.4g}",
-        )
-        if isinstance(result, Ensemble):
-            shape = {} if "fmt" in style else _DOTS
-            ax.errorbar(*curve, **_styled(_POINTS | shape | {"label": label}, style))
-        else:
-            _band(ax, *curve, {"label": label} | style)
-    label_density(ax, model_of(result))
+        label = f"{clock(model_of(result))} = {result.times[i]:.4g}"
+        which = "all levels" if level is None else f"level {level}"
+        draw = _points if isinstance(result, Ensemble) else _band
+        curve = draw(ax, rho.x, rho.density[0], rho.error[0], style)
+        register(curve, source_of(result), label, style, level=which)
+    label_density(ax, source_of(result).caption)
     return ax
 
 
@@ -69,7 +83,12 @@ def level_density(
 def joint_density(
     solution: Solution, t: float | None = None, *, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """A map of p(z_1, z_2) on the chamber, for n = 2, at a saved time (by default the last)."""
+    """A map of p(z_1, z_2) on the chamber, for n = 2, at a saved time (by default the last).
+
+    Examples:
+        >>> fp.plot.joint_density(fp.solve_grid(fp.Model("D", 2), 0.5, tol=0.01)).get_xlabel()
+        '$z_1$'
+    """
     _checks.instance("solution", solution, Solution)
     if solution.model.n != 2:
         raise ValueError(f"solution must have n = 2 for a map, got n = {solution.model.n}")
@@ -84,7 +103,7 @@ def joint_density(
     ax = ax or _new_axes()
     mesh = ax.pcolormesh(*axes, p, **_styled(_MAP, style, QuadMesh))
     ax.figure.colorbar(mesh, ax=ax, label="$p(z_1, z_2)$")
-    label_axes(ax, solution.model, "$z_1$", "$z_2$", t)
+    label_axes(ax, caption_at(solution.model, t), "$z_1$", "$z_2$")
     return ax
 
 
@@ -102,11 +121,18 @@ def entropy(
     With `theory`, dashed lines show the laws over the times where they hold: the 1/t law, and the
     slope of the final decay, drawn through the first such point. A red cross marks a mean that is
     not reliable.
+
+    Examples:
+        >>> first, second = (fp.exact.sample(fp.Model("A", n), 1, 500, seed=1) for n in (2, 3))
+        >>> ax = fp.plot.entropy(second, ax=fp.plot.entropy(first))
+        >>> [line.get_label().split(", ")[-1] for line in ax.lines]
+        ['N = 2', 'N = 3']
     """
     alpha = _alpha_of(result, alpha)
     found, ax = entropy_of(result, alpha), ax or _new_axes()
     model, t = model_of(result), result.times
-    _band(ax, t, found.mean, found.mean_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
+    curve = _band(ax, t, found.mean, found.mean_error, style)
+    register(curve, source_of(result), rf"$\alpha$ = {alpha:g}", style)
     entry, projective = model.symmetry_class, result.settings.get("protocol") == "projective"
     if theory and not projective and _has_laws(result):
         early = (entry.speed * model.gamma * t >= 1) & (model.kappa * t <= 0.5)
@@ -134,10 +160,17 @@ def entropy_variance(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Var S_α against time in its error band, and with `theory` its universal value."""
+    """Var S_α against time in its error band, and with `theory` its universal value.
+
+    Examples:
+        >>> run = fp.solve_langevin(fp.Model("A", 4), [1, 2], samples=500, seed=1)
+        >>> len(fp.plot.entropy_variance(run).lines)
+        2
+    """
     alpha = _alpha_of(result, alpha)
     found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
-    _band(ax, t, found.var, found.var_error, {"label": rf"$\alpha$ = {alpha:g}"} | style)
+    curve = _band(ax, t, found.var, found.var_error, style)
+    register(curve, source_of(result), rf"$\alpha$ = {alpha:g}", style)
     entry = model_of(result).symmetry_class
     if theory and entry.ordinary and _has_laws(result):
         universal = np.full(2, laws.entropy_variance(model_of(result), alpha))
@@ -148,13 +181,76 @@ def entropy_variance(
 
 @_checks.ignoring_underflow
 def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """z_n(t) at the saved times, for the first `samples` trajectories, in one colour each."""
+    """z_n(t) at the saved times, for the first `samples` trajectories, in one colour each.
+
+    Examples:
+        >>> run = fp.solve_langevin(fp.Model("A", 3), np.linspace(0, 2, 9), samples=2, seed=1)
+        >>> len(fp.plot.paths(run, samples=2).lines)
+        6
+    """
     _checks.instance("run", run, Ensemble)
     z, ax = run.z[:, : _checks.integer("samples", samples, 1, run.samples)], ax or _new_axes()
+    earlier = len({to_rgba(line.get_color()) for line in ax.lines})
     for sample in range(z.shape[1]):
-        options = _styled({"color": f"C{sample}", "linewidth": 0.8}, style)
-        ax.plot(run.times, z[:, sample], **options)
-    label_axes(ax, model_of(run), clock(model_of(run)), "$z_n$")
+        options = _styled({"color": f"C{earlier + sample}", "linewidth": 0.8}, style)
+        first, *_ = ax.plot(run.times, z[:, sample], **options)
+        if sample == 0:
+            register(first, source_of(run), "", style)
+    label_axes(ax, source_of(run).caption, clock(model_of(run)), "$z_n$")
+    return ax
+
+
+@_checks.ignoring_underflow
+def observable(
+    found: Moments | Density | Statistic,
+    t: float | None = None,
+    *,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Any mean, density, quantile or correlation of a result, with its errors.
+
+    One number per time is drawn against time, and so is each quantile. Several are drawn against
+    their x: at the saved time `t`, or by default at up to six times. A red cross marks a value that
+    is not reliable, except in a histogram, where the point is hollow.
+
+    Examples:
+        >>> run = fp.exact.sample(fp.Model("A", 4), 1, samples=2000, seed=1)
+        >>> fp.plot.observable(run.histogram(fp.entropy)).get_ylabel()
+        'density of S_2'
+    """
+    _checks.instance("found", found, Moments, Density, Statistic)
+    origin, curves = source_of(found), curves_of(found)
+    time, name = clock(origin.model), as_text(origin.observable)
+    name = f"⟨{name}⟩" if isinstance(found, Moments) else name
+    against_time = curves.axis in ("", "q") and t is None
+    if against_time:
+        labels = [f"q = {q:g}" * bool(curves.axis) for q in curves.x]
+        x, rows = origin.times, dict(enumerate(labels))
+        value, error, reliable = (y.T for y in curves[:3])
+    elif not curves.axis:
+        raise ValueError("t must be None for one number per time, which is drawn against time")
+    else:
+        times = origin.times
+        shown = a_few(len(times), _MOST_CURVES) if t is None else [_checks.saved_time(times, t)]
+        x, rows = curves.x.astype(float), {i: f"{time} = {times[i]:.4g}" for i in shown}
+        value, error, reliable = curves[:3]
+    ax = ax or _new_axes()
+    for i, label in rows.items():
+        if origin.method == "grid":
+            curve = _band(ax, x, value[i], error[i], style)
+        else:
+            line = {} if isinstance(found, Density) or "fmt" in style else {"linestyle": "-"}
+            curve = _points(ax, x, value[i], error[i], _styled(line, style))
+        register(curve, origin, label, style, observable=origin.observable)
+        if isinstance(found, Density) and origin.method != "grid":
+            _hollow(ax, curve.lines[0], ~reliable[i])
+        else:
+            mark_unreliable(ax, x, value[i], reliable[i])
+    if against_time:
+        return _label_against_time(ax, found, name)
+    axis = {"t2": f"second {time}", "x": "value" if isinstance(found, Density) else "$x$"}
+    label_axes(ax, origin.caption, axis.get(curves.axis, curves.axis), name)
     return ax
 
 
@@ -254,21 +350,34 @@ def _once(ax: Axes, label: str) -> str | None:
     return None if label in ax.get_legend_handles_labels()[1] else label
 
 
-def _band(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> None:
+def _band(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> Any:
     dots: dict[str, Any] = {"marker": "."} if len(x) < 20 else {}
     (line,) = ax.plot(x, y, **_styled(dots, style))
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, linewidth=0)
+    return line
+
+
+def _points(ax: Axes, x: Floats, y: Floats, error: Floats, style: dict[str, Any]) -> Any:
+    return ax.errorbar(x, y, error, **_styled(_POINTS | ({} if "fmt" in style else _DOTS), style))
+
+
+def _hollow(ax: Axes, line: Line2D | None, where: Mask) -> None:
+    """Every histogram has thin tails, and red crosses would be all that one sees of it."""
+    if line and where.any():
+        x, y = np.array(line.get_data(), float)[:, where]
+        size = (line.get_markersize() + 0.5) ** 2
+        ax.scatter(x, y, size, "white", edgecolors=line.get_color(), linewidths=0.6, zorder=3)
 
 
 def _law(ax: Axes, t: Floats, y: Floats, label: str, dashes: str) -> None:
     ax.plot(t, y, f"k{dashes}", linewidth=1, label=_once(ax, label))
 
 
-def _label_against_time(ax: Axes, result: Ensemble | Solution | Estimate, label: str) -> Axes:
-    t = result.times
+def _label_against_time(ax: Axes, result: Result | Labelled, label: str) -> Axes:
+    t = (origin := source_of(result)).times
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")
-    label_axes(ax, model_of(result), clock(model_of(result)), label)
+    label_axes(ax, origin.caption, clock(origin.model), label)
     return ax
 
 
@@ -276,18 +385,12 @@ def _new_axes() -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def label_density(ax: Axes, model: Model, t: float | None = None) -> None:
-    label_axes(ax, model, "$z$", r"level density $\rho(z)$", t)
+def label_density(ax: Axes, title: str) -> None:
+    label_axes(ax, title, "$z$", r"level density $\rho(z)$")
 
 
-def label_axes(ax: Axes, model: Model, x: str, y: str, t: float | None = None) -> None:
-    """With a title, and a legend if there is anything to tell apart."""
-    ax.set(xlabel=x, ylabel=y)
-    title = caption(model) + ("" if t is None else f", {time_label(model)} = {t:g}")
-    # A class's name is the user's text. A long title gets two lines.
-    ax.set_title(textwrap.fill(title, _TITLE_WIDTH).replace("$", r"\$"))
-    if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
-        ax.legend()
+def caption_at(model: Model, t: float) -> str:
+    return f"{caption(model)}, {time_label(model)} = {t:g}"
 
 
 def clock(model: Model) -> str:

@@ -4,8 +4,22 @@ Users hold a `Result`. The other packages build and read the `Record` behind it.
 """
 
 from fpsolve.results import archive
+from fpsolve.results.display import card, excerpt
 from fpsolve.results.ensemble import Ensemble
-from fpsolve.results.estimates import AccuracyWarning, Density, Exponents, Moments, Profile, warn
+from fpsolve.results.estimates import (
+    AccuracyWarning,
+    Density,
+    Exponents,
+    Labelled,
+    Moments,
+    Profile,
+    Statistic,
+    curves_of,
+    flagged,
+    labelled,
+    unflattened,
+    warn,
+)
 from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally, resolving_edges
 from fpsolve.results.kept import (
     Keep,
@@ -13,6 +27,7 @@ from fpsolve.results.kept import (
     Tallies,
     add_tallies,
     begins_with,
+    check_entries,
     describe_kept,
     entries_of,
     pack_tallies,
@@ -21,8 +36,9 @@ from fpsolve.results.kept import (
     unpack_tallies,
 )
 from fpsolve.results.merging import joined, merge
+from fpsolve.results.origin import Origin
 from fpsolve.results.reliability import FEWEST_CARRIERS, warn_of_doubts
-from fpsolve.results.result import Record, Result, at_time, model_of, record_of
+from fpsolve.results.result import Record, Result, at_time, model_of, record_of, source_of
 from fpsolve.results.run import (
     CircuitSettings,
     DataSettings,
@@ -53,9 +69,11 @@ __all__ = [
     "HistogramByTime",
     "HistogramTally",
     "Keep",
+    "Labelled",
     "LangevinSettings",
     "MomentTally",
     "Moments",
+    "Origin",
     "Profile",
     "Record",
     "Result",
@@ -63,23 +81,32 @@ __all__ = [
     "Settings",
     "Spectra",
     "StateObservable",
+    "Statistic",
     "Tallies",
     "add_tallies",
     "archive",
     "at_time",
     "begins_with",
+    "card",
+    "check_entries",
+    "curves_of",
     "describe_kept",
     "entries_of",
     "evaluate_at_each_time",
+    "excerpt",
+    "flagged",
     "joined",
+    "labelled",
     "merge",
     "model_of",
     "pack_tallies",
     "record_of",
     "recover_keep",
     "resolving_edges",
+    "source_of",
     "tally_kept",
     "tally_over_time",
+    "unflattened",
     "unpack_tallies",
     "warn",
     "warn_of_doubts",

@@ -1,20 +1,40 @@
 """Sampled spectra, and the questions that they answer."""
 
+import re
+import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
+from fpsolve._text import as_html, readable
 from fpsolve._types import Floats, Observable
-from fpsolve.model import chamber_of, checked_branch, dynamics_of
-from fpsolve.results import reliability
-from fpsolve.results.estimates import Density, Exponents, Moments, Profile
-from fpsolve.results.histograms import Histogram, HistogramTally, blocks, level_edges
+from fpsolve.model import chamber_of, checked_branch, dynamics_of, time_label
+from fpsolve.results import display, reliability, statistics
+from fpsolve.results.datasets import dataset
+from fpsolve.results.estimates import (
+    AccuracyWarning,
+    Density,
+    Exponents,
+    Moments,
+    Profile,
+    Statistic,
+    labelled,
+    unflattened,
+    variables_of,
+    warn,
+)
+from fpsolve.results.histograms import Histogram, HistogramTally, blocks, level_edges, pooled
+from fpsolve.results.origin import Origin
 from fpsolve.results.result import Result
 from fpsolve.results.run import Run
-from fpsolve.results.tallies import ObservableTally
+from fpsolve.results.tallies import ObservableTally, Shape, evaluate_with_twins
+
+_MOST_DISPLAYED = 5e6  # levels, whose entropies take a moment
 
 
 class Ensemble(Result[Run]):
@@ -23,6 +43,11 @@ class Ensemble(Result[Run]):
     A run with `keep=` has no spectra. It answers `run[name]` for each name in `run.kept` instead.
 
     Its `model`, `times` and `settings` say how it was made.
+
+    Examples:
+        >>> run = fp.solve_langevin(fp.Model("AI", 3), times=[1, 2], samples=500, seed=1)
+        >>> run.z.shape, run.entropy().mean.shape, run.seed
+        ((2, 500, 3), (2,), 1)
     """
 
     @property
@@ -32,6 +57,7 @@ class Ensemble(Result[Run]):
 
     @property
     def samples(self) -> int:
+        """How many there are at each time."""
         return self._record.samples
 
     @property
@@ -68,20 +94,20 @@ class Ensemble(Result[Run]):
         if name not in self._record.tallies:
             raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
         if not isinstance(tally := self._record.tallies[name], ObservableTally):
-            return self._record.histogram(name).estimate()
-        if (kept := self._record.kept[name])["kind"] != "state":
-            return self._judged(name, tally)
-        found = reliability.judged(name, tally, self._record.times_of(name), None)
-        if not kept["shape"]:
-            return found
-        shaped = {k: v.reshape(-1, *kept["shape"]) for k, v in vars(found).items()}
-        return Profile(**shaped, x=np.array(kept.get("x", range(shaped["mean"][0].size))))
+            density = self._record.histogram(name).estimate(self._is_biased)
+            return labelled(density, self._origin, name)
+        kept = self._record.kept[name]
+        return self._judged(name, tally, shape=tuple(kept.get("shape", ())), x=kept.get("x"))
 
     @_checks.ignoring_underflow
     def expect(self, f: Observable) -> Moments:
-        """Mean and variance of f, which maps spectra (..., n) to numbers (...)."""
+        """Mean and variance of f, which maps spectra (..., n) to numbers (...) or arrays (..., k).
+
+        So `expect(np.diff)` gives every gap, in arrays of shape (times, n − 1).
+        """
         name = observables.name_of(f)
-        return self._judged(name, ObservableTally.of_function(name, f, self._record.spectra))
+        tally, shape = ObservableTally.of_function(name, f, self._record.spectra)
+        return self._judged(name, tally, shape=shape)
 
     @_checks.ignoring_underflow
     def entropy(self, alpha: float = 2) -> Moments:
@@ -112,7 +138,8 @@ class Ensemble(Result[Run]):
         spreads = np.where(pure, np.inf, [found.var, found.mean_error, found.var_error])
         var, mean_error, var_error = spreads
         mean = np.where(pure, -np.inf, found.mean)
-        return Moments(mean, var, mean_error, var_error, found.reliable & resolved)
+        found = Moments(mean, var, mean_error, var_error, found.reliable & resolved)
+        return labelled(found, self._origin, name)
 
     @_checks.ignoring_underflow
     def level_density(
@@ -126,18 +153,108 @@ class Ensemble(Result[Run]):
                 gets finer ones. The result then holds all times on the edges of all.
             level: count only z[..., level], which gives that ordered level's marginal.
         """
-        z = self.z
+        z, twins, name = self.z, self._record.spectra.twins, "level density"
         if level is not None:
-            z = z[..., [_checks.integer("level", level, -z.shape[-1], z.shape[-1] - 1)]]
-        if bins is None or np.ndim(bins) == 0:
-            count = None if bins is None else _checks.integer("bins", bins)
-            # Circuits find z as a logarithm, so its rounding does not shrink with it.
-            scale = float(self.method == "circuit")
-            edges = level_edges(z, self.times, count, chamber_of(self._record.model).floor, scale)
-        else:
-            edges = Histogram(_checks.increasing("bins", bins)).edges
-        reliability.warn_of_biased_bins(self.samples, self._record.steps)
-        return HistogramTally.of(z, edges).estimate()
+            level = _checks.integer("level", level, -z.shape[-1], z.shape[-1] - 1)
+            z, twins, name = z[..., [level]], twins[..., [level]], f"density of level {level}"
+        # Circuits find z as a logarithm, so its rounding does not shrink with it.
+        floor, scale = chamber_of(self._record.model).floor, float(self.method == "circuit")
+        return self._density(name, z, twins, bins, floor, scale)
+
+    @_checks.ignoring_underflow
+    def histogram(self, f: Observable, bins: int | ArrayLike | None = None) -> Density:
+        """The density ⟨δ(x − f(z))⟩ of an observable's values, with its standard errors.
+
+        Args:
+            f: as in `expect`. Several entries are pooled, so the density integrates to their
+                number: `np.diff` gives that of all the gaps.
+            bins: as in `level_density`.
+
+        Examples:
+            >>> run = fp.exact.sample(fp.Model("A", 3), 1, samples=2000, seed=1)
+            >>> p = run.histogram(fp.entropy, bins=20)
+            >>> (p.density @ np.diff(p.edges)).round(6)
+            array([1.])
+        """
+        name = observables.name_of(f)
+        values, on_twins = map(pooled, evaluate_with_twins(name, f, self._record.spectra))
+        return self._density(f"density of {name}", values, on_twins, bins, -np.inf, 0)
+
+    @_checks.ignoring_underflow
+    def quantile(self, f: Observable, q: ArrayLike = 0.5) -> Statistic:
+        """The value x with P(f ≤ x) = q at each time; by default the median.
+
+        The shape is (times,), then that of q, then that of f's entries. The error assumes nothing
+        about the distribution of f.
+
+        Args:
+            f: as in `expect`.
+            q: a number between 0 and 1, or a sequence of them.
+
+        Examples:
+            >>> run = fp.exact.sample(fp.Model("A", 3), 1, samples=2000, seed=1)
+            >>> run.quantile(fp.entropy, [0.25, 0.5, 0.75]).value.round(1)
+            array([[0.8, 0.9, 1.1]])
+        """
+        return statistics.quantile(self._record, f, q)
+
+    @_checks.ignoring_underflow
+    def correlation(
+        self,
+        f: Observable,
+        g: Observable | None = None,
+        *,
+        t: float | None = None,
+        normalize: bool = False,
+        same_paths: bool = False,
+    ) -> Statistic:
+        """The connected correlation between two times along a trajectory, of shape (times, times).
+
+            C_ij = ⟨f(t_i) g(t_j)⟩ − ⟨f(t_i)⟩⟨g(t_j)⟩
+
+        Args:
+            f: as in `expect`. Several entries add their axes, and each meets the same one of g.
+            g: the default is f.
+            t: one saved time for g. The shape is then (times,), and the cost linear in that.
+            normalize: divide by both standard deviations, which gives Pearson's coefficient. It is
+                NaN where f or g is constant.
+            same_paths: for your own data, which does not say so: whether sample i is the same
+                trajectory at every time.
+
+        Examples:
+            >>> run = fp.solve_langevin(fp.Model("A", 1, "forced"), [1, 4], 10_000, seed=1)
+            >>> run.correlation(lambda z: z[..., 0], normalize=True).value.round(1)  # √(t/t′)
+            array([[1. , 0.5],
+                   [0.5, 1. ]])
+        """
+        if self.method == "exact":
+            raise ValueError("exact draws form no paths: use solve_langevin for correlations")
+        if not _checks.boolean("same_paths", same_paths) and self.method == "data":
+            raise ValueError(
+                "your data does not say whether sample i is the same trajectory at every time: "
+                "if it is, pass same_paths=True"
+            )
+        normalize = _checks.boolean("normalize", normalize)
+        return statistics.correlation(self._record, f, g, t, normalize)
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset with z over (t, sample, level), labelled as by `Moments.to_xarray`.
+
+        A streamed run has variables such as gaps_mean and gaps_mean_error for each kept name.
+        """
+        if not self.kept:
+            axes = {"sample": np.arange(self.samples), "level": np.arange(self.z.shape[-1])}
+            return dataset(
+                replace(self._origin, observable="z"), {"z": (("t", *axes), self.z)}, axes
+            )
+        variables, axes, prefixes = dict[str, Any](), {}, list[str]()
+        for name in self.kept:
+            prefix = re.sub(r"\W", "_", name)  # netCDF refuses many other characters
+            prefixes.append(prefix := prefix + str(len(prefixes)) * (prefix in prefixes))
+            own, own_axes = variables_of(self[name], f"{prefix}_x")
+            variables |= {f"{prefix}_{key}": variable for key, variable in own.items()}
+            axes |= own_axes
+        return dataset(replace(self._origin, observable="kept"), variables, axes)
 
     @_checks.ignoring_underflow
     def lyapunov(self, branch: int | None = None, *, since: float | None = None) -> Exponents:
@@ -186,14 +303,63 @@ class Ensemble(Result[Run]):
         return [(matters & (self.times > 0), cause)]
 
     def _judged(
-        self, name: str, tally: ObservableTally, known: Iterable[reliability.Doubt] = ()
+        self,
+        name: str,
+        tally: ObservableTally,
+        known: Iterable[reliability.Doubt] = (),
+        shape: Shape = (),
+        x: Any = None,
     ) -> Moments:
-        is_entropy = name.startswith("S")
+        is_entropy = name.startswith("S") and not shape
         advice = ", or fpsolve.estimate" * (
-            self._record.is_estimable and (is_entropy or name == "g")
+            self._record.is_estimable and (is_entropy or (name == "g" and not shape))
         )
         advice += ", or log_entropy for a typical value" * is_entropy
-        return reliability.judged(name, tally, self.times, self._record.steps, advice, known)
+        times, steps = np.repeat(self.times, tally.entries), self._record.steps
+        if steps and shape:  # so that no warning recommends `estimate`
+            steps = replace(steps, from_zero=False)
+        found = reliability.judged(name, tally, times, steps, advice, known)
+        return labelled(unflattened(found, (len(self.times), *shape), x), self._origin, name)
+
+    def _density(
+        self, name: str, values: Floats, on_twins: Floats, bins: Any, floor: float, scale: float
+    ) -> Density:
+        """From values of shape (times, samples, entries)."""
+        clock, steps = time_label(self._record.model), self._record.steps
+        if bins is None or np.ndim(bins) == 0:
+            count = None if bins is None else _checks.integer("bins", bins)
+            edges = level_edges(
+                values,
+                self.times,
+                count,
+                floor,
+                scale,
+                clock,
+                "levels" if "level" in name else "values",
+            )
+        else:
+            edges = Histogram(_checks.increasing("bins", bins)).edges
+        reliability.warn_of_biased_bins(self.samples, steps)
+        tally = HistogramTally.of(values, edges)
+        biased = tally.biased(values, on_twins, self._record.spectra.paired)
+        if steps and biased.any() and not self._is_biased:
+            where = f"{clock} = {self.times[biased.any(-1)][0]:g}"
+            warn(
+                f"the {name} is not reliable at {where}: the step bias of some bins exceeds their "
+                f"errors; run it with refine={4 * steps.refine} (--refine)"
+            )
+        return labelled(tally.estimate(biased | self._is_biased), self._origin, name)
+
+    @property
+    def _is_biased(self) -> bool:
+        """Whether so many samples may show the step bias of any bin."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            reliability.warn_of_biased_bins(self.samples, self._record.steps)
+        return bool(caught)
+
+    @property
+    def _origin(self) -> Origin:
+        return Origin.of_run(self._record)
 
     def _log_entropies(self, alpha: float) -> Iterator[Floats]:
         """Of the samples, then of the twins."""
@@ -208,6 +374,23 @@ class Ensemble(Result[Run]):
     def __repr__(self) -> str:
         kept = f", keeping {_checks.brief(list(self.kept))}" if self.kept else ""
         times = _checks.brief(self.times)
-        return (
+        text = (
             f"<Ensemble of {self._record.model} at times {times}: {self._record.summary()}{kept}>"
         )
+        return readable(text, sys.stdout)
+
+    def _repr_html_(self) -> str:
+        columns = {time_label(self._record.model): [f"{t:.6g}" for t in self.times]}
+        if self.kept or self.z.size <= _MOST_DISPLAYED:
+            with warnings.catch_warnings(
+                action="ignore", category=AccuracyWarning
+            ):  # see the stars
+                for name, found in self._default_table().items():
+                    if isinstance(found, Moments) and not isinstance(found, Profile):
+                        columns |= found._columns(name)
+        kept = (
+            as_html(f"Kept: {', '.join(self.kept)}")
+            if self.kept
+            else f"z has shape {self.z.shape}."
+        )
+        return display.card(self._origin, f"{display.excerpt(columns)}<p>{kept}</p>", folded=False)

@@ -1,23 +1,34 @@
 """Histograms: how they are asked for, their running sums, and bins that suit every time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
-from fpsolve._types import Floats, Mask, Observable
-from fpsolve.results.estimates import Density, warn
+from fpsolve._types import Floats, Ints, Mask, Observable
+from fpsolve.results.estimates import Density, flagged, warn
+from fpsolve.results.spectra import COARSENING
 
 _BINS = 60
 _MOST_HALVINGS = 32  # of a bin, before rounding blurs its edges
 _EQUAL_UP_TO = 32  # times as many bins
 _BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
+_FEWEST = 10  # samples in a bin, from which its count lies within 4.5 errors of its mean
+_TOLERATED_BIAS = 1.5  # in standard errors
+_FALSE_ALARMS = 0.1  # bounds the chance that noise in the twins flags any bin of a histogram
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Histogram:
-    """Asks `keep=` for a histogram between the `edges`: of the levels, or of an observable."""
+    """Asks `keep=` for a histogram between the `edges`: of the levels, or of an observable.
+
+    Examples:
+        >>> keep = {"gaps": fp.Histogram(np.linspace(0, 4, 9), of=np.diff)}
+        >>> fp.exact.sample(fp.Model("A", 3), 1, 500, seed=1, keep=keep)["gaps"].density.shape
+        (1, 8)
+    """
 
     edges: Floats
     of: Observable | None
@@ -37,7 +48,16 @@ class HistogramByTime(Histogram):
         object.__setattr__(self, "of", of)
 
 
-def level_edges(z: Floats, times: Floats, bins: int | None, floor: float, scale: float) -> Floats:
+def pooled(values: Floats) -> Floats:
+    """From (times, ..., samples) to (times, samples, entries), the shape of levels."""
+    return np.moveaxis(values, -1, 1).reshape(
+        len(values), values.shape[-1], math.prod(values.shape[1:-1])
+    )
+
+
+def level_edges(
+    z: Floats, times: Floats, bins: int | None, floor: float, scale: float, clock: str, what: str
+) -> Floats:
     """Edges around all finite levels, from the chamber's `floor` if that is finite.
 
     They are rounded no finer than a number of size `scale`.
@@ -62,8 +82,8 @@ def level_edges(z: Floats, times: Floats, bins: int | None, floor: float, scale:
     shares = np.diff(spans)[:, 0] / (high - low)
     for t in times[(shares > 0) & (shares < min(4 / bins, 1 / 16))][:1]:
         warn(
-            f"at t = {t:g} the levels span fewer than four of these bins, which flattens their "
-            "density: leave bins to its default, which resolves every time"
+            f"at {clock} = {t:g} the {what} span fewer than four of these bins, which flattens "
+            "their density: leave bins to its default, which resolves every time"
         )
     return np.linspace(low, high, bins + 1)
 
@@ -120,31 +140,79 @@ class HistogramTally:
         edges = self.edges if self.edges.ndim == 1 else self.edges[time]
         return HistogramTally(self.count, edges, self.total[[time]], self.squares[[time]])
 
-    def estimate(self) -> Density:
+    @property
+    def scatter(self) -> Floats:
+        """The variance of `total`."""
+        return self.squares - self.total**2 / self.count
+
+    def biased(self, values: Floats, on_twins: Floats, paired: Ints) -> Mask:
+        """The bins in which the twins reveal a step bias. The values are those that were tallied.
+
+        Few twins leave any one bin, so runs of 2, 4, 8, … bins are tested too.
+        """
+        biased, bins = np.zeros(self.total.shape, bool), self.total.shape[1]
+        rows = np.broadcast_to(self.edges, (len(values), bins + 1))
+        significant, moved = np.sqrt(2 * np.log(biased.size / _FALSE_ALARMS)), len(values) - 1
+        for i in reversed(range(len(values) if len(paired) else 0)):
+            # Twins skip a time that is only a step or two from the next, which stands in for it.
+            if (on_twins[i] != values[i, paired]).any():
+                moved = i
+            elif (values[i] == values[i, 0]).all():
+                continue
+            net, squares = _crossings(values[moved, paired], on_twins[moved], rows[i])
+            errors = np.cumsum(np.sqrt(np.append(0, self.scatter[i]).clip(0)))
+            for width in 2 ** np.arange(bins.bit_length()):
+                shift = np.abs(net[width:] - net[:-width])
+                bias = shift / (COARSENING - 1) * self.count / len(paired)
+                found = shift > significant * np.sqrt(squares[width:] + squares[:-width])
+                found &= bias > _TOLERATED_BIAS * (errors[width:] - errors[:-width])
+                biased[i] |= np.convolve(found, np.ones(width)) > 0
+        return biased
+
+    def estimate(self, biased: Mask | bool = False) -> Density:
         mean, widths = self.total / self.count, np.diff(self.edges)
         with np.errstate(invalid="ignore"):  # one sample has no error
             error = np.sqrt((self.squares / self.count - mean**2) / (self.count - 1))
         edges, density, error = self.edges, mean / widths, error / widths
+        # A sample that puts k values into a bin scatters as k² single ones would.
+        carriers = self.scatter * (self.total / self.squares.clip(1)) ** 2
+        reliable = (carriers > _FEWEST - 1) & np.logical_not(biased)
         if edges.ndim == 2:
             count = round(np.ptp(edges) / widths.min())
             equal = count <= _EQUAL_UP_TO * widths.shape[1]  # callers may count on that
             edges = np.linspace(edges.min(), edges.max(), count + 1) if equal else np.unique(edges)
-            rows = zip(self.edges, density, error, strict=True)
-            density, error = np.stack([_cut_at(edges, *row) for row in rows], axis=1)
-        return Density(edges[:-1] + np.diff(edges) / 2, density, error, edges)
+            rows = zip(self.edges, density, error, reliable, strict=True)
+            density, error, reliable = np.stack([_cut_at(edges, *row) for row in rows], axis=1)
+        return flagged(
+            Density(edges[:-1] + np.diff(edges) / 2, density, error, edges), reliable > 0
+        )
 
 
-def _cut_at(edges: Floats, own: Floats, density: Floats, error: Floats) -> Floats:
-    """One time's density and error on finer edges. A part of a bin has the whole bin's density.
+def _crossings(values: Floats, on_twins: Floats, edges: Floats) -> Floats:
+    """Σ k and Σ k² at each edge, for the net number k of a sample's values that pass below it."""
+    sums, slots = np.zeros((2, len(edges))), len(edges) + 1
+    for rows in np.array_split(np.arange(len(values)), 1 + len(values) * slots // _BLOCK):
+        first, size = slots * np.arange(len(rows))[:, None], slots * len(rows)
+        before, after = (
+            np.bincount((first + np.searchsorted(edges, x[rows], "right")).ravel(), minlength=size)
+            for x in (values, on_twins)
+        )
+        k = (after - before).reshape(-1, slots).cumsum(-1)[:, :-1]
+        sums += k.sum(0), (k * k).sum(0)
+    return sums
+
+
+def _cut_at(edges: Floats, own: Floats, density: Floats, error: Floats, flags: Mask) -> Floats:
+    """One time's density, error and flags on finer edges. A bin's parts have its density.
 
     Its error gains what the density may change within the bin, as its neighbours show.
     """
     steps = np.abs(np.diff(density, prepend=density[0], append=density[-1]))
-    rows = np.pad([density, error, np.maximum(steps[1:], steps[:-1])], [(0, 0), (1, 1)])
+    rows = np.pad([density, error, np.maximum(steps[1:], steps[:-1]), flags], [(0, 0), (1, 1)])
     index = np.searchsorted(own, (edges[:-1] + edges[1:]) / 2)
-    density, error, change = rows[:, index]
+    density, error, change, flags = rows[:, index]
     share = np.diff(edges) / np.diff(own, prepend=-np.inf, append=np.inf)[index]
-    return np.array([density, np.hypot(error, change * (1 - share) / 2)])
+    return np.array([density, np.hypot(error, change * (1 - share) / 2), flags])
 
 
 def blocks(z: Floats) -> list[Floats]:

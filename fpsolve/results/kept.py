@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from fpsolve import _checks, observables
 from fpsolve._types import Observable
 from fpsolve.model import Model, dynamics_of
 from fpsolve.results import archive
-from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally
+from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally, pooled
 from fpsolve.results.spectra import Spectra
-from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time
+from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time, one_shape
 
 
 class StateObservable(ABC):
@@ -27,7 +27,7 @@ class StateObservable(ABC):
         """Checks it against the model. The description has the `shape` of one sample's value."""
 
 
-Keep = Mapping[str, Observable | Histogram | StateObservable]
+Keep: TypeAlias = Mapping[str, Observable | Histogram | StateObservable]
 Tallies = dict[str, ObservableTally | HistogramTally]
 
 
@@ -52,8 +52,13 @@ def describe_kept(keep: Keep, model: Model, t: float, levels: int) -> archive.He
             entry = {"kind": "histogram", "edges": wanted.edges.tolist()}
         f = wanted.of if isinstance(wanted, Histogram) else wanted
         if f is not None or entry["kind"] == "moments":
-            values = _checks.evaluate(f"keep[{name!r}]", f, probes.copy(), lenient=True)
-            entry["fingerprint"] = np.arcsinh(values).reshape(16, -1).mean(-1).tolist()
+            label = f"keep[{name!r}]"
+            values = _checks.evaluate(label, f, probes.copy(), lenient=True, several=True)
+            rows = np.arcsinh(values).reshape(count, -1)
+            mixed = rows @ np.cos(np.arange(rows.shape[1]))  # so that the entries' order counts
+            entry["fingerprint"] = mixed.reshape(16, -1).mean(-1).tolist()
+            if values.ndim > 1 and entry["kind"] == "moments":
+                entry["shape"] = list(values.shape[1:])
         described[name] = entry
     return described
 
@@ -92,7 +97,7 @@ def _guesses(name: str, description: archive.Header) -> Iterator[Observable | Hi
         alphas.insert(0, observables.check_alpha(float(name.rpartition("_")[2])))
     entropies = observables.entropy, observables.log_entropy
     known: list[Observable] = [partial(f, alpha=a) for a in alphas for f in entropies]
-    known += [observables.conductance, observables.log_conductance]
+    known += [observables.conductance, observables.log_conductance, np.diff]
     if description["kind"] == "histogram":
         yield from (HistogramByTime(description["edges"], f) for f in [None, *known])
     elif description["kind"] == "moments":
@@ -105,12 +110,19 @@ def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
         label, z = f"keep[{name!r}]", spectra.z
         assert not isinstance(wanted, StateObservable)
         if not isinstance(wanted, Histogram):
-            tallies[name] = ObservableTally.of_function(label, wanted, spectra)
+            tallies[name] = ObservableTally.of_function(label, wanted, spectra)[0]
             continue
         if wanted.of is not None:
-            z = evaluate_at_each_time(label, wanted.of, z)[..., None]
+            z = pooled(evaluate_at_each_time(label, wanted.of, z))
         tallies[name] = HistogramTally.of(z, wanted.edges)
     return tallies
+
+
+def check_entries(tallies: Tallies, kept: archive.Header) -> None:
+    """A function may have given the samples another shape than its probes."""
+    for name, tally in tallies.items():
+        if isinstance(tally, ObservableTally):
+            one_shape(f"keep[{name!r}]", {(tally.entries,), (entries_of(kept[name]),)})
 
 
 def add_tallies(first: Tallies, second: Tallies) -> Tallies:
@@ -157,9 +169,9 @@ def unpack_tallies(kept: Mapping[str, Any], arrays: archive.Arrays, times: int) 
             edges = np.shape(description["edges"])
             tallies[name] = read(HistogramTally, f"kept{i}", (times, edges[-1] - 1), edges=edges)
             continue
-        has_twins = f"kept{i}_shift_count" in arrays
-        shifts = read(MomentTally, f"kept{i}_shift", (times,)) if has_twins else None
+        has_twins, entries = f"kept{i}_shift_count" in arrays, entries_of(description)
+        shifts = read(MomentTally, f"kept{i}_shift", (times * entries,)) if has_twins else None
         calibrated = bool(arrays.get(f"kept{i}_is_entropy"))
-        values = read(MomentTally, f"kept{i}", (times * entries_of(description),))
-        tallies[name] = ObservableTally(values, shifts, calibrated)
+        values = read(MomentTally, f"kept{i}", (times * entries,))
+        tallies[name] = ObservableTally(values, shifts, calibrated, entries)
     return tallies

@@ -25,6 +25,11 @@ def merge(*runs: Ensemble) -> Ensemble:
     """One ensemble with the samples of all the runs, in order.
 
     They must have the same model, times, method, settings and kept observables, and no seed twice.
+
+    Examples:
+        >>> parts = [fp.exact.sample(fp.Model("A", 2), 1, 100, seed) for seed in (1, 2)]
+        >>> fp.merge(*parts).samples
+        200
     """
     if not runs:
         raise TypeError("merge needs at least one ensemble, got none")

@@ -11,7 +11,8 @@ from fpsolve._version import __version__
 from fpsolve.model import Model, describe_model, is_known, is_wire
 from fpsolve.observables import conductance
 from fpsolve.results import archive, tables
-from fpsolve.results.estimates import Density, Moments
+from fpsolve.results.estimates import Density, Labelled, Moments, Statistic, origin_of
+from fpsolve.results.origin import Origin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,9 +74,11 @@ class Result(ABC, Generic[R]):
         archive.write(path, self._record.header(), {"times": self.times} | self._record.arrays())
 
     def save_table(
-        self, path: _files.PathLike, observables: Mapping[str, Moments | Density] | None = None
+        self,
+        path: _files.PathLike,
+        observables: Mapping[str, Moments | Density | Statistic] | None = None,
     ) -> None:
-        """Write moments and densities of this result, by name, to a .csv or .json file.
+        """Write moments, densities and statistics of this result, by name, to a .csv or .json file.
 
         The default is S_2, a wire's conductance g, or whatever a streamed run kept.
         """
@@ -88,6 +91,10 @@ class Result(ABC, Generic[R]):
 
     @abstractmethod
     def expect(self, f: Observable) -> Moments: ...
+
+    @property
+    @abstractmethod
+    def _origin(self) -> Origin: ...
 
     def _default_table(self) -> Mapping[str, Moments | Density]:
         if is_wire(self._record.model):
@@ -102,6 +109,12 @@ def record_of(result: Result[R]) -> R:
 def model_of(result: Any) -> Model:
     """That of any result. A user's data has a stand-in."""
     return result._record.model if isinstance(result, Result) else result.model
+
+
+def source_of(result: Result | Labelled) -> Origin:
+    if (origin := result._origin if isinstance(result, Result) else origin_of(result)) is None:
+        raise ValueError(f"this {type(result).__name__} was made by hand, so it has no times")
+    return origin
 
 
 def at_time(result: AnyResult, t: float) -> AnyResult:

@@ -13,14 +13,14 @@ import numpy as np
 from fpsolve import _checks, _files
 from fpsolve._types import Floats
 from fpsolve.results import archive
-from fpsolve.results.estimates import Density, Moments, Profile
+from fpsolve.results.estimates import Density, Labelled, Moments, Statistic, curves_of
 
 COLUMNS = ("observable", "t", "x", "mean", "mean_error", "var", "var_error", "reliable")
 TABLE_SUFFIXES = (".csv", ".json")
 
 
 def write_table(
-    path: Path, about: archive.Header, times: Floats, observables: Mapping[str, Moments | Density]
+    path: Path, about: archive.Header, times: Floats, observables: Mapping[str, Labelled]
 ) -> None:
     if (suffix := path.suffix.lower()) not in TABLE_SUFFIXES:
         raise ValueError(f"path must end in .csv or .json, got {str(path)!r}")
@@ -41,29 +41,24 @@ def write_table(
         file.write(text.encode())
 
 
-def _rows(times: Floats, observables: Mapping[str, Moments | Density]) -> Iterator[dict[str, Any]]:
+def _rows(times: Floats, observables: Mapping[str, Labelled]) -> Iterator[dict[str, Any]]:
     if not isinstance(observables, Mapping):
         raise TypeError(f"observables must map names to results, got {_checks.brief(observables)}")
     for name, found in observables.items():
-        _checks.instance(f"observables[{name!r}]", found, Moments, Density)
-        if len(values := found.mean if isinstance(found, Moments) else found.density) != len(times):
+        _checks.instance(f"observables[{name!r}]", found, Moments, Density, Statistic)
+        curves = curves_of(found)
+        if len(curves.value) != len(times):
             raise ValueError(
-                f"observables[{name!r}] must have {len(times)} times, got {len(values)}"
+                f"observables[{name!r}] must have {len(times)} times, got {len(curves.value)}"
             )
+        columns = {"x": np.broadcast_to(curves.x, curves.value.shape)} if curves.axis else {}
+        columns |= {"mean": curves.value, "mean_error": curves.error}
+        if isinstance(found, Moments):
+            columns |= {"var": found.var, "var_error": found.var_error}
+        columns["reliable"] = curves.reliable
         for i, t in enumerate(times.tolist()):
-            row = {"observable": str(name), "t": t}
-            if isinstance(found, Moments):
-                yield from (row | entry for entry in _entries(found, i))
-                continue
-            for x, mean, error in zip(found.x, found.density[i], found.error[i], strict=True):
-                yield row | {"x": float(x), "mean": float(mean), "mean_error": float(error)}
-
-
-def _entries(found: Moments, time: int) -> Iterator[dict[str, Any]]:
-    columns = {column: np.ravel(getattr(found, column)[time]).tolist() for column in COLUMNS[3:]}
-    if isinstance(found, Profile):
-        columns = {"x": found.x.tolist()} | columns
-    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+            for entry in zip(*(np.ravel(y[i]).tolist() for y in columns.values()), strict=True):
+                yield {"observable": str(name), "t": t} | dict(zip(columns, entry, strict=True))
 
 
 def _as_text(name: str) -> str:

@@ -1,6 +1,8 @@
 """Running sums from which an observable's moments follow. Two tallies add up to one."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -10,6 +12,10 @@ from fpsolve import _checks, observables
 from fpsolve._types import Floats, Ints, Observable
 from fpsolve.results.estimates import Moments
 from fpsolve.results.spectra import Spectra
+
+Shape = tuple[int, ...]
+
+_BLOCK = 1 << 20  # values that are tallied at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +32,20 @@ class MomentTally:
 
     @classmethod
     def of(cls, values: Floats) -> "MomentTally":
-        """From values of shape (times, samples)."""
+        """From values of shape (times, ..., samples)."""
         unit = np.ldexp(0.5, np.frexp(np.maximum(np.abs(values).max(-1), 1e-307))[1])
-        scaled = values / unit[:, None]
-        shifted = scaled - scaled[:, :1]  # so that equal values have a variance of exactly 0
-        d = shifted - (shift := shifted.mean(-1))[:, None]
+        scaled = values / unit[..., None]
+        shifted = scaled - scaled[..., :1]  # so that equal values have a variance of exactly 0
+        d = shifted - (shift := shifted.mean(-1))[..., None]
         sums = (power.sum(-1) for power in (np.abs(scaled), d * d, d * d * d, (d * d) ** 2))
-        return cls(values.shape[1], unit, scaled[:, 0] + shift, *sums)
+        return cls(values.shape[-1], unit, scaled[..., 0] + shift, *sums)
+
+    @classmethod
+    def in_rows(cls, parts: Sequence["MomentTally"]) -> "MomentTally":
+        """All entries of the first part, then those of the next, along one axis."""
+        names = [field.name for field in fields(cls)[1:]]
+        rows = (np.concatenate([getattr(part, name).ravel() for part in parts]) for name in names)
+        return cls(parts[0].count, *rows)
 
     def times(self, factor: Floats | float) -> "MomentTally":
         return replace(self, unit=self.unit * factor)
@@ -82,9 +95,20 @@ class ObservableTally:
 
     @classmethod
     def of(cls, values: Floats, on_twins: Floats, paired: Ints, calibrated: bool) -> Self:
-        """From values of shape (times, samples) and (times, twins)."""
+        """From values of shape (times, ..., samples) and (times, ..., twins)."""
+        entries = math.prod(values.shape[1:-1])
+        values, on_twins = (x.reshape(len(x) * entries, x.shape[-1]) for x in (values, on_twins))
         shifts = MomentTally.of(on_twins - values[:, paired]) if len(paired) else None
-        return cls(MomentTally.of(values), shifts, calibrated)
+        return cls(MomentTally.of(values), shifts, calibrated, entries)
+
+    @classmethod
+    def over_time(cls, parts: Sequence[Self]) -> Self:
+        """From the tallies of consecutive times."""
+        shifts = [part.shifts for part in parts if part.shifts]
+        values = MomentTally.in_rows([part.values for part in parts])
+        return replace(
+            parts[0], values=values, shifts=MomentTally.in_rows(shifts) if shifts else None
+        )
 
     @classmethod
     def of_entropy(cls, logs: Floats, on_twins: Floats, paired: Ints) -> Self:
@@ -95,36 +119,52 @@ class ObservableTally:
         return cls(tally.values.times(factor), tally.shifts and tally.shifts.times(factor), True)
 
     @classmethod
-    def of_function(cls, name: str, f: Observable, spectra: Spectra) -> Self:
-        values = evaluate_at_each_time(name, f, spectra.z)
-        return cls.of(
-            values, _on_twins(name, f, spectra), spectra.paired, observables.is_built_in(f)
-        )
+    def of_function(cls, name: str, f: Observable, spectra: Spectra) -> tuple[Self, Shape]:
+        """With the shape of f's entries. As they may be many, it takes a few times at once."""
+        parts, shapes, first, count = [], set(), 0, 1
+        while len(z := spectra.z[first : first + count]):
+            some = Spectra(z, spectra.paired, spectra.twins[first : first + count])
+            values, on_twins = evaluate_with_twins(name, f, some)
+            parts.append(cls.of(values, on_twins, spectra.paired, observables.is_built_in(f)))
+            shapes.add(values.shape[1:-1])
+            first, count = first + count, 1 + _BLOCK // max(1, values[0].size)
+        return cls.over_time(parts), one_shape(name, shapes)
 
     def __add__(self, other: "ObservableTally") -> "ObservableTally":
         both = self.shifts and other.shifts and self.shifts + other.shifts
         shifts, calibrated = both or self.shifts or other.shifts, self.calibrated | other.calibrated
-        return ObservableTally(self.values + other.values, shifts, calibrated)
+        return ObservableTally(self.values + other.values, shifts, calibrated, self.entries)
 
 
 def tally_over_time(parts: Sequence[MomentTally]) -> ObservableTally:
     """From each time's tally of an observable's entries. The rows go through those time by time."""
-    names = [field.name for field in fields(MomentTally)[1:]]
-    rows = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-    return ObservableTally(MomentTally(parts[0].count, *rows), None, False)
+    return ObservableTally(MomentTally.in_rows(parts), None, False, parts[0].mean.size)
+
+
+def one_shape(name: str, shapes: set[Shape]) -> Shape:
+    if len(shapes) > 1:
+        raise ValueError(
+            f"{name} must return the same shape for every spectrum, with the spectra on its first "
+            f"axis, got entries of shapes {' and '.join(map(str, sorted(shapes)))}"
+        )
+    return next(iter(shapes))
 
 
 def evaluate_at_each_time(name: str, f: Observable, z: Floats, lenient: bool = False) -> Floats:
-    """f gets copies, so that it cannot change the samples."""
-    return np.array([_checks.evaluate(name, f, spectra.copy(), lenient=lenient) for spectra in z])
+    """Of shape (times, ..., samples). f gets copies, so that it cannot change the samples."""
+    values = [_checks.evaluate(name, f, x.copy(), lenient=lenient, several=True) for x in z]
+    one_shape(name, {x.shape[1:] for x in values})
+    return np.array([np.moveaxis(x, 0, -1) for x in values])
 
 
-def _on_twins(name: str, f: Observable, spectra: Spectra) -> Floats:
+def evaluate_with_twins(name: str, f: Observable, spectra: Spectra) -> tuple[Floats, Floats]:
+    values = evaluate_at_each_time(name, f, spectra.z)
     if not len(spectra.paired):
-        return np.empty((len(spectra.z), 0))
-    try:
-        return evaluate_at_each_time(name, f, spectra.twins, lenient=True)
-    except Exception:  # f may hold an entry for each sample, and must see them all
-        z = spectra.z.copy()
-        z[:, spectra.paired] = spectra.twins
-        return evaluate_at_each_time(name, f, z, lenient=True)[:, spectra.paired]
+        return values, values[..., :0]
+    with suppress(Exception):  # f may hold an entry for each sample, and must see them all
+        on_twins = evaluate_at_each_time(name, f, spectra.twins, lenient=True)
+        if on_twins.shape[:-1] == values.shape[:-1]:
+            return values, on_twins
+    z = spectra.z.copy()
+    z[:, spectra.paired] = spectra.twins
+    return values, evaluate_at_each_time(name, f, z, lenient=True)[..., spectra.paired]

@@ -14,7 +14,16 @@ from fpsolve._machine import cores
 from fpsolve._progress import progress_bar
 from fpsolve._types import Floats, Seed
 from fpsolve.model import Model
-from fpsolve.results import Batch, Functions, Keep, Run, Settings, Spectra, entries_of
+from fpsolve.results import (
+    Batch,
+    Functions,
+    Keep,
+    Run,
+    Settings,
+    Spectra,
+    check_entries,
+    entries_of,
+)
 from fpsolve.runner import pools
 from fpsolve.runner.checkpoint import Checkpoint
 from fpsolve.runner.chunks import Gathered, Sampler, cut, salt_of
@@ -22,6 +31,7 @@ from fpsolve.runner.seeds import settled
 
 _WITH_TWINS = 1.125  # the memory of spectra, their twins and a copy of those
 _TALLY_BYTES = 128  # of one entry at one time, while it is added up
+_VALUE_BYTES = 64  # of one entry of one sample, while it is tallied
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,8 @@ def run_ensemble(
             for output, count in outputs:
                 if isinstance(output, Spectra):
                     inspect(gathered.done, output)
+                else:
+                    check_entries(output, kept)
                 gathered.add(output, count)
                 if checkpoint:
                     checkpoint.save(gathered, now=False)
@@ -139,7 +151,9 @@ def _check_memory(sampler: Sampler, run: Run, workers: int | None, options: Opti
     per_sample = 8 * times * run.levels * _WITH_TWINS
     output = size * per_sample + _TALLY_BYTES * times * sum(map(entries_of, run.kept.values()))
     busy = min(workers or cores(), -(-run.samples // size))
-    needed = busy * (sampler.workspace * (options.executor is None) + pools.IN_FLIGHT * output)
+    functions = [entries_of(kept) for kept in run.kept.values() if kept["kind"] == "moments"]
+    workspace = sampler.workspace + _VALUE_BYTES * size * max(functions, default=0)
+    needed = busy * (workspace * (options.executor is None) + pools.IN_FLIGHT * output)
     _checks.fits_in_memory(
         f"{run.samples:.6g} samples of n = {run.model.n} levels at {times} time(s)",
         needed + per_sample * run.samples * (options.keep is None),
