@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._text import as_html
-from fpsolve._types import Floats
+from fpsolve._types import Floats, Integer
 from fpsolve.dynamics import Chamber, Dynamics
 from fpsolve.symbolic import (
     CLASSES,
@@ -57,6 +57,16 @@ class Model:
     measurement: str = "born"
     gamma: float = 1.0
     symmetry_class: SymmetryClass = field(init=False, repr=False)
+
+    if TYPE_CHECKING:  # n may come from np.arange, and is an int afterwards
+
+        def __init__(
+            self,
+            symmetry: str | SymmetryClass,
+            n: Integer,
+            measurement: str = "born",
+            gamma: float | np.integer = 1.0,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         entry = find_class(self.symmetry)
@@ -133,7 +143,7 @@ def is_known(model: Model) -> bool:
     return not isinstance(model, _Unknown)
 
 
-def wire(symmetry: str, channels: int) -> Model:
+def wire(symmetry: str, channels: Integer) -> Model:
     """The DMPK equation of a disordered wire, as a forced `Model` whose time is the length L/ℓ.
 
     The transmission eigenvalues are T_n = sech² z_n, and `conductance` is their sum.
@@ -234,7 +244,7 @@ def checked_times(model: Model, value: ArrayLike, name: str = "times") -> Floats
     return times
 
 
-def checked_branch(model: Model, branch: int | None) -> int:
+def checked_branch(model: Model, branch: Integer | None) -> int:
     if (count := dynamics_of(model).branches) == 1:
         if branch is not None:
             raise ValueError(

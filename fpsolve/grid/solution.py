@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
-from fpsolve._types import Floats, Mask, Observable
+from fpsolve._types import Floats, Integer, Mask, Observable
 from fpsolve.grid.moments import Estimator, any_moments, level_sum_moments
 from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.snapshot import Snapshot
@@ -170,7 +170,7 @@ class Solution(Result[Solved]):
         return self.expect(partial(observables.log_entropy, alpha=observables.check_alpha(alpha)))
 
     @_checks.ignoring_underflow
-    def level_density(self, x: ArrayLike | None = None, *, level: int | None = None) -> Density:
+    def level_density(self, x: ArrayLike | None = None, *, level: Integer | None = None) -> Density:
         """ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n.
 
         Args:

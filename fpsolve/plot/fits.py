@@ -1,7 +1,7 @@
 """The data beside a fitted equation."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,6 +13,7 @@ from fpsolve._types import Floats
 from fpsolve.fitting import Fits
 from fpsolve.langevin import solve_langevin
 from fpsolve.model import caption, chamber_of
+from fpsolve.plot.panels import Drawn
 from fpsolve.results import HistogramTally
 
 _BINS = 40
@@ -20,7 +21,9 @@ _POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "linewidth": 0.8}
 
 
 @_checks.ignoring_underflow
-def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
+def fit(
+    fits: Fits, index: int = 0, *, axes: Sequence[Axes] | np.ndarray | None = None
+) -> list[Drawn]:
     """Level density, level spacings and S_2: the data as points, and `fits[index]` as lines.
 
     The lines are simulated, and censored as the data is. Give three `axes`, or get new ones.
@@ -62,7 +65,7 @@ def fit(fits: Fits, index: int = 0, *, axes: Sequence[Axes] | None = None) -> li
     axes[1].set_title(f"{caption(model).rpartition(', ')[0]}\n{numbers}", parse_math=False)
     for ax in axes[:: 1 if model.n > 1 else 2]:
         ax.legend()
-    return axes
+    return cast(list[Drawn], axes)
 
 
 def _entropies(ax: Axes, t: Floats, z: Floats, times: Floats, simulated: Floats) -> None:

@@ -45,7 +45,7 @@ def label_axes(ax: Axes, title: str, x: str, y: str) -> None:
             entry.label = artist.get_label()
     if len({entry.origin.caption for entry in entries}) > 1:
         shared = [key for key in _IN_TITLE if not _differs(key, entries)]
-        title = ", ".join(filter(None, (_any_value(key, entries) for key in shared)))
+        title = ", ".join(filter(None, (entries[0].traits.get(key) for key in shared)))
         title = title.replace("class", "Class", title.startswith("class"))
     ax.set_title(as_text(textwrap.fill(title, _TITLE_WIDTH)))
     if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
@@ -63,7 +63,7 @@ def _traits(origin: Origin) -> dict[str, str]:
     if is_wire(model):
         traits["class"] = f"class {entry.wire} wire"
     elif is_known(model):
-        traits["class"] = f"class {entry.name}"
+        traits["class"] = f"class {entry.name}" + " dynamics" * bool(entry.wire)
         traits["measurement"] = "Born" if model.measurement == "born" else "forced"
         traits |= {"gamma": f"γ = {model.gamma:g}"} if origin.uses_gamma else {}
     if not entry.wire:  # a class of the user's own
@@ -77,12 +77,9 @@ def _traits(origin: Origin) -> dict[str, str]:
 
 
 def _differs(key: str, entries: list[_Entry]) -> bool:
-    """Among those that have it: a grid has no seed, but that is not what sets it apart."""
-    return len({entry.traits[key] for entry in entries if key in entry.traits}) > 1
-
-
-def _any_value(key: str, entries: list[_Entry]) -> str:
-    return next((entry.traits[key] for entry in entries if key in entry.traits), "")
+    """A grid has no dt, but that is not what sets it apart. A title must hold for all."""
+    having = [entry for entry in entries if key in entry.traits or key in _IN_TITLE]
+    return len({entry.traits.get(key) for entry in having}) > 1
 
 
 def _labels(entries: list[_Entry]) -> list[str]:

@@ -1,7 +1,7 @@
 """One panel each: the public plots, and the parts that they share with the commands' figures."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from fpsolve import _checks, observables
 from fpsolve import theory as laws
 from fpsolve._text import a_few
-from fpsolve._types import Floats, Mask
+from fpsolve._types import Floats, Integer, Mask
 from fpsolve.estimator import Estimate
 from fpsolve.grid import Solution
 from fpsolve.model import Model, caption, dynamics_of, is_known, is_wire, time_label
@@ -34,6 +34,16 @@ from fpsolve.results import (
     source_of,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    class Drawn(Axes):
+        """Axes whose figure can be saved. Matplotlib's own type allows for a subfigure."""
+
+        figure: Figure
+else:
+    Drawn = Axes
+
 _POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
 _MOST_CURVES = 6  # more would hide each other
@@ -45,10 +55,10 @@ def level_density(
     result: Ensemble | Solution,
     t: float | None = None,
     *,
-    level: int | None = None,
+    level: Integer | None = None,
     ax: Axes | None = None,
     **style: Any,
-) -> Axes:
+) -> Drawn:
     """ρ(z) with its errors: points for an ensemble, a line in a band for a grid solution.
 
     Args:
@@ -63,7 +73,7 @@ def level_density(
         >>> fp.plot.level_density(run).figure.savefig("density.svg")
     """
     _checks.instance("result", result, Ensemble, Solution)
-    ax = ax or _new_axes()
+    ax = _or_new(ax)
     for time in result.times if t is None else [t]:
         i = _checks.saved_time(result.times, time)
         if level is None and (kept := kept_levels(result)):
@@ -82,7 +92,7 @@ def level_density(
 @_checks.ignoring_underflow
 def joint_density(
     solution: Solution, t: float | None = None, *, ax: Axes | None = None, **style: Any
-) -> Axes:
+) -> Drawn:
     """A map of p(z_1, z_2) on the chamber, for n = 2, at a saved time (by default the last).
 
     Examples:
@@ -100,7 +110,7 @@ def joint_density(
         axes.append(np.linspace(visible[0], visible[-1], 400))
     z = np.stack(np.meshgrid(*axes), axis=-1)
     p = np.ma.masked_where(z[..., 0] > z[..., 1], moment.pdf(z, t))
-    ax = ax or _new_axes()
+    ax = _or_new(ax)
     mesh = ax.pcolormesh(*axes, p, **_styled(_MAP, style, QuadMesh))
     ax.figure.colorbar(mesh, ax=ax, label="$p(z_1, z_2)$")
     label_axes(ax, caption_at(solution.model, t), "$z_1$", "$z_2$")
@@ -115,7 +125,7 @@ def entropy(
     theory: bool = True,
     ax: Axes | None = None,
     **style: Any,
-) -> Axes:
+) -> Drawn:
     """⟨S_α⟩ against time in its error band. A streamed run must have kept it as "S_2" or the like.
 
     With `theory`, dashed lines show the laws over the times where they hold: the 1/t law, and the
@@ -129,7 +139,7 @@ def entropy(
         ['N = 2', 'N = 3']
     """
     alpha = _alpha_of(result, alpha)
-    found, ax = entropy_of(result, alpha), ax or _new_axes()
+    found, ax = entropy_of(result, alpha), _or_new(ax)
     model, t = model_of(result), result.times
     curve = _band(ax, t, found.mean, found.mean_error, style)
     register(curve, source_of(result), rf"$\alpha$ = {alpha:g}", style)
@@ -159,7 +169,7 @@ def entropy_variance(
     theory: bool = True,
     ax: Axes | None = None,
     **style: Any,
-) -> Axes:
+) -> Drawn:
     """Var S_α against time in its error band, and with `theory` its universal value.
 
     Examples:
@@ -168,7 +178,7 @@ def entropy_variance(
         2
     """
     alpha = _alpha_of(result, alpha)
-    found, ax, t = entropy_of(result, alpha), ax or _new_axes(), result.times
+    found, ax, t = entropy_of(result, alpha), _or_new(ax), result.times
     curve = _band(ax, t, found.var, found.var_error, style)
     register(curve, source_of(result), rf"$\alpha$ = {alpha:g}", style)
     entry = model_of(result).symmetry_class
@@ -180,7 +190,7 @@ def entropy_variance(
 
 
 @_checks.ignoring_underflow
-def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: Any) -> Axes:
+def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: Any) -> Drawn:
     """z_n(t) at the saved times, for the first `samples` trajectories, in one colour each.
 
     Examples:
@@ -189,7 +199,7 @@ def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: A
         6
     """
     _checks.instance("run", run, Ensemble)
-    z, ax = run.z[:, : _checks.integer("samples", samples, 1, run.samples)], ax or _new_axes()
+    z, ax = run.z[:, : _checks.integer("samples", samples, 1, run.samples)], _or_new(ax)
     earlier = len({to_rgba(line.get_color()) for line in ax.lines})
     for sample in range(z.shape[1]):
         options = _styled({"color": f"C{earlier + sample}", "linewidth": 0.8}, style)
@@ -207,7 +217,7 @@ def observable(
     *,
     ax: Axes | None = None,
     **style: Any,
-) -> Axes:
+) -> Drawn:
     """Any mean, density, quantile or correlation of a result, with its errors.
 
     One number per time is drawn against time, and so is each quantile. Several are drawn against
@@ -235,7 +245,7 @@ def observable(
         shown = a_few(len(times), _MOST_CURVES) if t is None else [_checks.saved_time(times, t)]
         x, rows = curves.x.astype(float), {i: f"{time} = {times[i]:.4g}" for i in shown}
         value, error, reliable = curves[:3]
-    ax = ax or _new_axes()
+    ax = _or_new(ax)
     for i, label in rows.items():
         if origin.method == "grid":
             curve = _band(ax, x, value[i], error[i], style)
@@ -249,6 +259,8 @@ def observable(
             mark_unreliable(ax, x, value[i], reliable[i])
     if against_time:
         return _label_against_time(ax, found, name)
+    if curves.x.dtype.kind == "i" and ax.get_xscale() == "linear":
+        ax.locator_params("x", integer=True)
     axis = {"t2": f"second {time}", "x": "value" if isinstance(found, Density) else "$x$"}
     label_axes(ax, origin.caption, axis.get(curves.axis, curves.axis), name)
     return ax
@@ -373,7 +385,7 @@ def _law(ax: Axes, t: Floats, y: Floats, label: str, dashes: str) -> None:
     ax.plot(t, y, f"k{dashes}", linewidth=1, label=_once(ax, label))
 
 
-def _label_against_time(ax: Axes, result: Result | Labelled, label: str) -> Axes:
+def _label_against_time(ax: Axes, result: Result | Labelled, label: str) -> Any:
     t = (origin := source_of(result)).times
     if len(t) > 2 and t[0] > 0 and t[-1] > 4 * np.median(t):  # they were spaced logarithmically
         ax.set_xscale("log")
@@ -381,8 +393,8 @@ def _label_against_time(ax: Axes, result: Result | Labelled, label: str) -> Axes
     return ax
 
 
-def _new_axes() -> Axes:
-    return plt.subplots(layout="constrained")[1]
+def _or_new(ax: Axes | None) -> Drawn:
+    return cast(Drawn, ax or plt.subplots(layout="constrained")[1])
 
 
 def label_density(ax: Axes, title: str) -> None:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
 from fpsolve._text import as_html, readable
-from fpsolve._types import Floats, Observable
+from fpsolve._types import Floats, Integer, Observable
 from fpsolve.model import chamber_of, checked_branch, dynamics_of, time_label
 from fpsolve.results import display, reliability, statistics
+from fpsolve.results.bins import biased_bins
 from fpsolve.results.datasets import dataset
 from fpsolve.results.estimates import (
     AccuracyWarning,
@@ -143,7 +144,7 @@ class Ensemble(Result[Run]):
 
     @_checks.ignoring_underflow
     def level_density(
-        self, bins: int | ArrayLike | None = None, *, level: int | None = None
+        self, bins: int | ArrayLike | None = None, *, level: Integer | None = None
     ) -> Density:
         """A histogram of ρ(x) = Σ⟨δ(x − z_n)⟩, which integrates to n less any pure modes.
 
@@ -157,9 +158,7 @@ class Ensemble(Result[Run]):
         if level is not None:
             level = _checks.integer("level", level, -z.shape[-1], z.shape[-1] - 1)
             z, twins, name = z[..., [level]], twins[..., [level]], f"density of level {level}"
-        # Circuits find z as a logarithm, so its rounding does not shrink with it.
-        floor, scale = chamber_of(self._record.model).floor, float(self.method == "circuit")
-        return self._density(name, z, twins, bins, floor, scale)
+        return self._density(name, z, twins, bins, is_levels=True)
 
     @_checks.ignoring_underflow
     def histogram(self, f: Observable, bins: int | ArrayLike | None = None) -> Density:
@@ -178,7 +177,7 @@ class Ensemble(Result[Run]):
         """
         name = observables.name_of(f)
         values, on_twins = map(pooled, evaluate_with_twins(name, f, self._record.spectra))
-        return self._density(f"density of {name}", values, on_twins, bins, -np.inf, 0)
+        return self._density(f"density of {name}", values, on_twins, bins, is_levels=False)
 
     @_checks.ignoring_underflow
     def quantile(self, f: Observable, q: ArrayLike = 0.5) -> Statistic:
@@ -257,7 +256,7 @@ class Ensemble(Result[Run]):
         return dataset(replace(self._origin, observable="kept"), variables, axes)
 
     @_checks.ignoring_underflow
-    def lyapunov(self, branch: int | None = None, *, since: float | None = None) -> Exponents:
+    def lyapunov(self, branch: Integer | None = None, *, since: float | None = None) -> Exponents:
         """Estimate η_n as the mean speed of each level, up to the last time.
 
         Args:
@@ -322,12 +321,15 @@ class Ensemble(Result[Run]):
         return labelled(unflattened(found, (len(self.times), *shape), x), self._origin, name)
 
     def _density(
-        self, name: str, values: Floats, on_twins: Floats, bins: Any, floor: float, scale: float
+        self, name: str, values: Floats, on_twins: Floats, bins: Any, *, is_levels: bool
     ) -> Density:
         """From values of shape (times, samples, entries)."""
         clock, steps = time_label(self._record.model), self._record.steps
         if bins is None or np.ndim(bins) == 0:
             count = None if bins is None else _checks.integer("bins", bins)
+            floor = chamber_of(self._record.model).floor if is_levels else -np.inf
+            # Circuits find z as a logarithm, so its rounding does not shrink with it.
+            scale = float(is_levels and self.method == "circuit")
             edges = level_edges(
                 values,
                 self.times,
@@ -335,18 +337,18 @@ class Ensemble(Result[Run]):
                 floor,
                 scale,
                 clock,
-                "levels" if "level" in name else "values",
+                "levels" if is_levels else "values",
             )
         else:
             edges = Histogram(_checks.increasing("bins", bins)).edges
         reliability.warn_of_biased_bins(self.samples, steps)
         tally = HistogramTally.of(values, edges)
-        biased = tally.biased(values, on_twins, self._record.spectra.paired)
-        if steps and biased.any() and not self._is_biased:
+        biased = biased_bins(tally, values, on_twins, self._record.spectra.paired)
+        if steps and biased.any() and not (is_levels or self._is_biased):
             where = f"{clock} = {self.times[biased.any(-1)][0]:g}"
             warn(
-                f"the {name} is not reliable at {where}: the step bias of some bins exceeds their "
-                f"errors; run it with refine={4 * steps.refine} (--refine)"
+                f"the {name} is not reliable at {where}: the step bias of some bins may exceed "
+                f"their errors; run it with refine={4 * steps.refine} (--refine)"
             )
         return labelled(tally.estimate(biased | self._is_biased), self._origin, name)
 

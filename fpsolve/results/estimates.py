@@ -4,7 +4,7 @@ import sys
 import warnings
 from dataclasses import dataclass, field, replace
 from types import FrameType
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -118,6 +118,11 @@ class Moments(Labelled):
     var_error: Floats
     reliable: Mask = True  # type: ignore[assignment]
 
+    if TYPE_CHECKING:  # no type can say whether an observable has several entries
+
+        @property
+        def x(self) -> Ints: ...
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "reliable", np.full(np.shape(self.mean), self.reliable, bool))
 
@@ -156,7 +161,7 @@ class Density(Labelled):
     x: Floats
     density: Floats
     error: Floats
-    edges: Floats | None = None
+    edges: Floats | Any = None  # Any, so that a histogram's need no test for None
 
     @property
     def reliable(self) -> Mask:

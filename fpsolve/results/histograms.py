@@ -7,17 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
-from fpsolve._types import Floats, Ints, Mask, Observable
+from fpsolve._types import Floats, Mask, Observable
 from fpsolve.results.estimates import Density, flagged, warn
-from fpsolve.results.spectra import COARSENING
 
 _BINS = 60
 _MOST_HALVINGS = 32  # of a bin, before rounding blurs its edges
 _EQUAL_UP_TO = 32  # times as many bins
 _BLOCK = 1 << 16  # levels handled at once, which keeps temporaries in the cache
 _FEWEST = 10  # samples in a bin, from which its count lies within 4.5 errors of its mean
-_TOLERATED_BIAS = 1.5  # in standard errors
-_FALSE_ALARMS = 0.1  # bounds the chance that noise in the twins flags any bin of a histogram
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -143,31 +140,7 @@ class HistogramTally:
     @property
     def scatter(self) -> Floats:
         """The variance of `total`."""
-        return self.squares - self.total**2 / self.count
-
-    def biased(self, values: Floats, on_twins: Floats, paired: Ints) -> Mask:
-        """The bins in which the twins reveal a step bias. The values are those that were tallied.
-
-        Few twins leave any one bin, so runs of 2, 4, 8, … bins are tested too.
-        """
-        biased, bins = np.zeros(self.total.shape, bool), self.total.shape[1]
-        rows = np.broadcast_to(self.edges, (len(values), bins + 1))
-        significant, moved = np.sqrt(2 * np.log(biased.size / _FALSE_ALARMS)), len(values) - 1
-        for i in reversed(range(len(values) if len(paired) else 0)):
-            # Twins skip a time that is only a step or two from the next, which stands in for it.
-            if (on_twins[i] != values[i, paired]).any():
-                moved = i
-            elif (values[i] == values[i, 0]).all():
-                continue
-            net, squares = _crossings(values[moved, paired], on_twins[moved], rows[i])
-            errors = np.cumsum(np.sqrt(np.append(0, self.scatter[i]).clip(0)))
-            for width in 2 ** np.arange(bins.bit_length()):
-                shift = np.abs(net[width:] - net[:-width])
-                bias = shift / (COARSENING - 1) * self.count / len(paired)
-                found = shift > significant * np.sqrt(squares[width:] + squares[:-width])
-                found &= bias > _TOLERATED_BIAS * (errors[width:] - errors[:-width])
-                biased[i] |= np.convolve(found, np.ones(width)) > 0
-        return biased
+        return (self.squares - self.total**2 / self.count).clip(0)
 
     def estimate(self, biased: Mask | bool = False) -> Density:
         mean, widths = self.total / self.count, np.diff(self.edges)
@@ -186,20 +159,6 @@ class HistogramTally:
         return flagged(
             Density(edges[:-1] + np.diff(edges) / 2, density, error, edges), reliable > 0
         )
-
-
-def _crossings(values: Floats, on_twins: Floats, edges: Floats) -> Floats:
-    """Σ k and Σ k² at each edge, for the net number k of a sample's values that pass below it."""
-    sums, slots = np.zeros((2, len(edges))), len(edges) + 1
-    for rows in np.array_split(np.arange(len(values)), 1 + len(values) * slots // _BLOCK):
-        first, size = slots * np.arange(len(rows))[:, None], slots * len(rows)
-        before, after = (
-            np.bincount((first + np.searchsorted(edges, x[rows], "right")).ravel(), minlength=size)
-            for x in (values, on_twins)
-        )
-        k = (after - before).reshape(-1, slots).cumsum(-1)[:, :-1]
-        sums += k.sum(0), (k * k).sum(0)
-    return sums
 
 
 def _cut_at(edges: Floats, own: Floats, density: Floats, error: Floats, flags: Mask) -> Floats:

@@ -27,7 +27,8 @@ class StateObservable(ABC):
         """Checks it against the model. The description has the `shape` of one sample's value."""
 
 
-Keep: TypeAlias = Mapping[str, Observable | Histogram | StateObservable]
+# To mypy, a dict that mixes these kinds holds plain objects.
+Keep: TypeAlias = Mapping[str, Observable | Histogram | StateObservable | Any]
 Tallies = dict[str, ObservableTally | HistogramTally]
 
 

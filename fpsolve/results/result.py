@@ -11,7 +11,7 @@ from fpsolve._version import __version__
 from fpsolve.model import Model, describe_model, is_known, is_wire
 from fpsolve.observables import conductance
 from fpsolve.results import archive, tables
-from fpsolve.results.estimates import Density, Labelled, Moments, Statistic, origin_of
+from fpsolve.results.estimates import Density, Labelled, Moments, origin_of
 from fpsolve.results.origin import Origin
 
 
@@ -76,7 +76,7 @@ class Result(ABC, Generic[R]):
     def save_table(
         self,
         path: _files.PathLike,
-        observables: Mapping[str, Moments | Density | Statistic] | None = None,
+        observables: Mapping[str, Labelled] | None = None,
     ) -> None:
         """Write moments, densities and statistics of this result, by name, to a .csv or .json file.
 
