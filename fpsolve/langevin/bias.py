@@ -52,7 +52,7 @@ def step_bias(
     _checks.instance("run", run, Ensemble)
     if not isinstance(settings := record_of(run).settings, LangevinSettings):
         raise ValueError(f"run must come from solve_langevin, got {run.method} samples")
-    _checks.evaluate("f", f, np.arange(1.0, run.model.n + 1)[None], lenient=True)
+    _checks.evaluate("f", f, np.arange(1.0, run.model.n + 1)[None], lenient=True, several=True)
     if samples is None:
         samples = max(100, run.samples // 5)
     samples = _checks.integer("samples", samples, minimum=2)

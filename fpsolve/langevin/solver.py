@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._files import PathLike
+from fpsolve._types import Seed
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.model import Model, chamber_of, checked_times
@@ -21,7 +22,7 @@ def solve_langevin(
     model: Model,
     times: ArrayLike,
     samples: int = 10_000,
-    seed: int | None = None,
+    seed: Seed = None,
     *,
     dt: float | None = None,
     refine: int = 1,
@@ -43,8 +44,9 @@ def solve_langevin(
         model: gives b and D.
         times: one time or an increasing sequence, all ≥ 0. Steps end exactly on each.
         samples: the number of trajectories.
-        seed: fixes the result bit for bit, on any number of workers. If None, one is drawn and
-            recorded in the result.
+        seed: fixes the result bit for bit, on any number of workers. It is an integer, or a NumPy
+            Generator or SeedSequence. If None, one is drawn. `run.seed` is the integer that
+            reproduces the run.
         dt: an upper limit on the step. The default steps may be shorter.
         refine: split every step into this many, which divides the step bias by as much or more.
         initial: the spectrum at t = 0, of shape (n,), or one per sample, of shape (samples, n).
@@ -57,6 +59,13 @@ def solve_langevin(
         checkpoint: a directory for finished samples. The same call resumes from it, to the same
             result as an unbroken run.
         executor: a Dask client or a concurrent.futures executor, to run on instead of threads.
+
+    Examples:
+        >>> run = fp.solve_langevin(fp.Model("A", 3), times=[1, 2], samples=4000, seed=1)
+        >>> run.z.shape
+        (2, 4000, 3)
+        >>> print(f"{run.entropy().mean[-1]:.1f}")
+        0.5
     """
     check_levels(model)
     times = checked_times(model, times)

@@ -48,19 +48,20 @@ def judged(
     steps: Steps | None,
     advice: str = "",
     known: Iterable[Doubt] = (),
+    clock: str = "t",
 ) -> Moments:
     """The tally's moments with their flags."""
     doubts = [*known, *_doubts(name, tally, times, steps, advice)]
-    return replace(tally.values.estimate(), reliable=warn_of_doubts(name, times, doubts))
+    return replace(tally.values.estimate(), reliable=warn_of_doubts(name, times, doubts, clock))
 
 
-def warn_of_doubts(name: str, times: Floats, doubts: Iterable[Doubt]) -> Mask:
+def warn_of_doubts(name: str, times: Floats, doubts: Iterable[Doubt], clock: str = "t") -> Mask:
     """Returns where there is none. Each cause gets one warning."""
     reliable = np.ones(len(times), bool)
     for doubtful, cause in doubts:
         if len(new := np.unique(times[doubtful & reliable])):
             more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
-            warn(f"⟨{name}⟩ is not reliable at t = {new[0]:g}{more}: {cause}")
+            warn(f"⟨{name}⟩ is not reliable at {clock} = {new[0]:g}{more}: {cause}")
         reliable &= ~doubtful
     return reliable
 
@@ -118,7 +119,7 @@ def _bias(tally: ObservableTally, steps: Steps) -> Floats:
     margin = _CANCELLED_BIAS / steps.refine
     if tally.shifts is None:
         return np.full(len(tally.values.mean), calibrated + margin)
-    shift, scatter = _relative_shifts(tally.shifts, tally.values)
+    shift, scatter = _relative_shifts(tally.shifts, tally.values, tally.entries)
     noise = scatter / np.sqrt(tally.shifts.count)
     # Weak order 1, but less where the shifts scatter as widely as f itself, which probes the walls.
     most = (shift + noise) / (COARSENING - 1) * (1 + scatter**2)
@@ -129,7 +130,7 @@ def _bias(tally: ObservableTally, steps: Steps) -> Floats:
     return np.where(applies, np.clip(calibrated, least, most), most) + margin
 
 
-def _relative_shifts(shifts: MomentTally, values: MomentTally) -> Floats:
+def _relative_shifts(shifts: MomentTally, values: MomentTally, entries: int) -> Floats:
     """Their mean's size and their spread, in standard deviations of the values.
 
     Twins skip a time that is only a step or two from the next, which then stands in for it.
@@ -137,6 +138,7 @@ def _relative_shifts(shifts: MomentTally, values: MomentTally) -> Floats:
     deviation = np.sqrt(values.m2 / values.count) * (values.unit / shifts.unit)
     relative = np.array([np.abs(shifts.mean), np.sqrt(shifts.m2 / shifts.count)]) / deviation
     relative[:, shifts.size == 0] = 0
-    index = np.arange(last := len(deviation))
-    measured = np.where((shifts.size > 0) & (deviation > 0), index, last - 1)
-    return relative[:, np.minimum.accumulate(measured[::-1])[::-1]]
+    index = np.arange(len(deviation)).reshape(-1, max(entries, 1))
+    measured = ((shifts.size > 0) & (deviation > 0)).reshape(index.shape)
+    own = np.where(measured, index, index[-1:])
+    return relative[:, np.minimum.accumulate(own[::-1])[::-1].ravel()]

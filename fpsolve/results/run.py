@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fpsolve._types import Floats
-from fpsolve.model import Model, chamber_of, checked_times
+from fpsolve.model import Model, chamber_of, checked_times, time_label
 from fpsolve.observables import RESOLVED_LEVEL
 from fpsolve.results import archive, reliability
 from fpsolve.results.estimates import warn
@@ -180,7 +180,8 @@ class Run(Record):
         assert isinstance(tally, HistogramTally)
         may_be_pure = self.settings.may_have_pure_modes
         if len(empty := self.times[~tally.total.any(-1)]) and not may_be_pure:
-            warn(f"at t = {empty[0]:g} every value of {name} lies outside its edges: widen them")
+            when = f"{time_label(self.model)} = {empty[0]:g}"
+            warn(f"at {when} every value of {name} lies outside its edges: widen them")
         reliability.warn_of_biased_bins(self.samples, self.steps)
         return tally
 
