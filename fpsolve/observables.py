@@ -96,12 +96,13 @@ def is_built_in(f: object) -> bool:
 
 
 def name_of(f: object) -> str:
-    """For messages."""
+    """For messages and labels."""
     if known := as_level_sum(f):
         return known.name
     if getattr(f, "func", f) is log_entropy:
         return f"ln S_{check_alpha(getattr(f, 'keywords', {}).get('alpha', 2)):g}"
-    return "ln g" if f is log_conductance else "f"
+    name = str(getattr(f, "__name__", ""))
+    return "ln g" if f is log_conductance else name if name.isidentifier() else "f"
 
 
 def censored(z: Floats, limit: float) -> Floats:

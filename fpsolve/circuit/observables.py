@@ -78,7 +78,7 @@ def density_correlations(distances: ArrayLike | None = None) -> StateObservable:
     return _DensityCorrelations(distances)
 
 
-def of_correlations(f: Callable[[np.ndarray], ArrayLike]) -> StateObservable:
+def of_correlations(f: Callable[[Any], ArrayLike]) -> StateObservable:
     """Your own observable, from C_ij = ⟨c†_i c_j⟩ or the Majorana covariance i⟨[ψ_i, ψ_j]⟩/2.
 
     `f` maps matrices of shape (samples, size, size) to real numbers of shape (samples, ...).

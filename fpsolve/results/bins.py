@@ -1,53 +1,70 @@
 """Finds the bins of a histogram whose step bias may exceed their errors, from the twins."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from fpsolve._types import Floats, Ints, Mask
-from fpsolve.results.histograms import HistogramTally
-from fpsolve.results.spectra import COARSENING
+from fpsolve._types import Floats, Mask
+from fpsolve.results.spectra import COARSENING, Spectra
 
 _TOLERATED_BIAS = 1.5  # in standard errors
 _FALSE_ALARMS = 0.1  # bounds the chance that the twins' noise passes for a shift anywhere
 _FEWEST_CROSSINGS = 3
 _INFLOW = 0.4  # the least net share of the crossings that goes towards a wall
 _LAYER = 0.3  # the share of a tail that twins exchange, from which it is a wall's layer
-_BLOCK = 1 << 16
 
 
-def biased_bins(tally: HistogramTally, values: Floats, on_twins: Floats, paired: Ints) -> Mask:
-    """The values, of shape (times, samples, entries), are those that were tallied."""
-    biased, bins = np.zeros(tally.total.shape, bool), tally.total.shape[1]
-    if not len(paired):
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    """Σ k and Σ k² over the twins, for the net number k of one's values that pass below an edge.
+
+    Both have the shape (times, edges). Two such tallies add up to one.
+    """
+
+    count: int
+    net: Floats
+    squares: Floats
+    outside: Floats  # the originals' values below the first edge and above the last: (times, 2)
+
+    @classmethod
+    def of(cls, values: Floats, on_twins: Floats, spectra: Spectra, edges: Floats) -> "Crossings":
+        """From an observable on these spectra, of shape (times, samples or twins, entries)."""
+        rows = np.broadcast_to(edges, (len(values), edges.shape[-1]))
+        originals, sums, moved = values[:, spectra.paired], np.zeros((2, *rows.shape)), -1
+        for i in reversed(range(len(rows))):
+            # Twins skip a time that is only a step or two from the next, which stands in for it.
+            if (spectra.twins[i] != spectra.z[i, spectra.paired]).any():
+                moved = i
+            sums[:, i] = _crossings(originals[moved], on_twins[moved], rows[i])
+        outside = originals < rows[:, :1, None], originals > rows[:, -1:, None]
+        return cls(len(spectra.paired), *sums, 1.0 * np.sum(outside, axis=(2, 3)).T)
+
+    def __add__(self, other: "Crossings") -> "Crossings":
+        return Crossings(*(own + vars(other)[name] for name, own in vars(self).items()))
+
+    def biased(self, samples: int, total: Floats, scatter: Floats) -> Mask:
+        """For a histogram with these totals in its bins, and these variances of them."""
+        biased, share = np.zeros(total.shape, bool), self.count / samples
+        significant = np.sqrt(2 * np.log(biased.size / _FALSE_ALARMS))
+        for i in np.flatnonzero(scatter.any(-1)):
+            net, crossings, outside = self.net[i], self.squares[i], self.outside[i] / share
+            below, above = (
+                np.cumsum([x, *total[i, ::way]]) for x, way in zip(outside, (1, -1), strict=True)
+            )
+            biased[i] = _shifted(net, crossings, np.sqrt(scatter[i]) * share, significant)
+            biased[i] |= _beside_a_wall(net, crossings, below, share)
+            biased[i] |= _beside_a_wall(-net[::-1], crossings[::-1], above, share)[::-1]
         return biased
-    rows, share = np.broadcast_to(tally.edges, (len(values), bins + 1)), len(paired) / tally.count
-    significant, moved = np.sqrt(2 * np.log(biased.size / _FALSE_ALARMS)), len(values) - 1
-    for i, errors in reversed(list(enumerate(np.sqrt(tally.scatter)))):
-        # Twins skip a time that is only a step or two from the next, which stands in for it.
-        if (on_twins[i] != values[i, paired]).any():
-            moved = i
-        elif (values[i] == values[i, 0]).all():
-            continue
-        net, crossings = _crossings(values[moved, paired], on_twins[moved], rows[i])
-        below = np.cumsum(np.append((values[i] < rows[i][0]).sum(), tally.total[i]))
-        biased[i] = _shifted(net, crossings, errors * share, significant)
-        biased[i] |= _beside_a_wall(net, crossings, below, share)
-        above = values[i].size - below
-        biased[i] |= _beside_a_wall(-net[::-1], crossings[::-1], above[::-1], share)[::-1]
-    return biased
 
 
-def _crossings(values: Floats, on_twins: Floats, edges: Floats) -> Floats:
-    """Σ k and Σ k² at each edge, for the net number k of a sample's values that pass below it."""
-    sums, slots = np.zeros((2, len(edges))), len(edges) + 1
-    for rows in np.array_split(np.arange(len(values)), 1 + len(values) * slots // _BLOCK):
-        first, size = slots * np.arange(len(rows))[:, None], slots * len(rows)
-        before, after = (
-            np.bincount((first + np.searchsorted(edges, x[rows], "right")).ravel(), minlength=size)
-            for x in (values, on_twins)
-        )
-        k = (after - before).reshape(-1, slots).cumsum(-1)[:, :-1]
-        sums += k.sum(0), (k * k).sum(0)
-    return sums
+def _crossings(values: Floats, on_twins: Floats, edges: Floats) -> list[Floats]:
+    """Upwards, a sample's k rises at each value of its twin, and falls at each of its own."""
+    both = np.hstack([values, on_twins])
+    order = np.argsort(both)
+    slots = np.searchsorted(edges, np.take_along_axis(both, order, -1), "right").ravel()
+    k = np.where(order < values.shape[1], -1, 1).cumsum(-1).ravel()  # it ends at 0 in each row
+    changes = (np.bincount(slots, np.diff(x, prepend=0), len(edges) + 1) for x in (k, k * k))
+    return [change.cumsum()[:-1] for change in changes]
 
 
 def _shifted(net: Floats, crossings: Floats, errors: Floats, significant: float) -> Mask:

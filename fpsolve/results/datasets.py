@@ -39,7 +39,7 @@ def _labels(origin: Origin) -> dict[str, Any]:
         "n": model.n,
         "measurement": model.measurement if known else "unknown",
         "gamma": model.gamma if known else np.nan,
-        "method": origin.method,
+        "solver": origin.method,  # not "method", which xarray's `sel` takes for itself
         "observable": origin.observable,
     }
 

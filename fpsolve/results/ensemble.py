@@ -15,7 +15,6 @@ from fpsolve._text import as_html, readable
 from fpsolve._types import Floats, Integer, Observable
 from fpsolve.model import chamber_of, checked_branch, dynamics_of, time_label
 from fpsolve.results import display, reliability, statistics
-from fpsolve.results.bins import biased_bins
 from fpsolve.results.datasets import dataset
 from fpsolve.results.estimates import (
     AccuracyWarning,
@@ -33,7 +32,7 @@ from fpsolve.results.histograms import Histogram, HistogramTally, blocks, level_
 from fpsolve.results.origin import Origin
 from fpsolve.results.result import Result
 from fpsolve.results.run import Run
-from fpsolve.results.tallies import ObservableTally, Shape, evaluate_with_twins
+from fpsolve.results.tallies import ObservableTally, Shape
 
 _MOST_DISPLAYED = 5e6  # levels, whose entropies take a moment
 
@@ -94,10 +93,10 @@ class Ensemble(Result[Run]):
         """The `Moments` of a kept function, or the `Density` of a kept `Histogram`."""
         if name not in self._record.tallies:
             raise KeyError(f"name must be one that the run kept, {list(self.kept)}, got {name!r}")
-        if not isinstance(tally := self._record.tallies[name], ObservableTally):
-            density = self._record.histogram(name).estimate(self._is_biased)
-            return labelled(density, self._origin, name)
         kept = self._record.kept[name]
+        if not isinstance(tally := self._record.tallies[name], ObservableTally):
+            is_levels = "fingerprint" not in kept
+            return self._judged_bins(name, self._record.histogram(name), is_levels)
         return self._judged(name, tally, shape=tuple(kept.get("shape", ())), x=kept.get("x"))
 
     @_checks.ignoring_underflow
@@ -176,7 +175,7 @@ class Ensemble(Result[Run]):
             array([1.])
         """
         name = observables.name_of(f)
-        values, on_twins = map(pooled, evaluate_with_twins(name, f, self._record.spectra))
+        values, on_twins = pooled(name, f, self._record.spectra)
         return self._density(f"density of {name}", values, on_twins, bins, is_levels=False)
 
     @_checks.ignoring_underflow
@@ -342,12 +341,15 @@ class Ensemble(Result[Run]):
         else:
             edges = Histogram(_checks.increasing("bins", bins)).edges
         reliability.warn_of_biased_bins(self.samples, steps)
-        tally = HistogramTally.of(values, edges)
-        biased = biased_bins(tally, values, on_twins, self._record.spectra.paired)
+        tally = HistogramTally.with_twins(values, on_twins, self._record.spectra, edges)
+        return self._judged_bins(name, tally, is_levels)
+
+    def _judged_bins(self, name: str, tally: HistogramTally, is_levels: bool) -> Density:
+        steps, biased = self._record.steps, tally.biased
         if steps and biased.any() and not (is_levels or self._is_biased):
-            where = f"{clock} = {self.times[biased.any(-1)][0]:g}"
+            where = f"{time_label(self._record.model)} = {self.times[biased.any(-1)][0]:g}"
             warn(
-                f"the {name} is not reliable at {where}: the step bias of some bins may exceed "
+                f"{name} is not reliable at {where}: the step bias of some bins may exceed "
                 f"their errors; run it with refine={4 * steps.refine} (--refine)"
             )
         return labelled(tally.estimate(biased | self._is_biased), self._origin, name)

@@ -57,7 +57,7 @@ class Labelled:
     def to_xarray(self) -> Any:
         """An xarray Dataset over t, with a variable for each array. It needs the extra [xarray].
 
-        Its scalar coordinates are symmetry, n, measurement, gamma, method and observable, so that
+        Its scalar coordinates are symmetry, n, measurement, gamma, solver and observable, so that
         `xarray.concat(datasets, "n")` joins a sweep. Write ds["mean"], as ds.mean is a method.
         """
         return dataset(origin_of(self), *variables_of(self, "x"))

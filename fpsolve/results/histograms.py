@@ -1,14 +1,17 @@
 """Histograms: how they are asked for, their running sums, and bins that suit every time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._types import Floats, Mask, Observable
+from fpsolve.results.bins import Crossings
 from fpsolve.results.estimates import Density, flagged, warn
+from fpsolve.results.spectra import Spectra
+from fpsolve.results.tallies import evaluate_with_twins
 
 _BINS = 60
 _MOST_HALVINGS = 32  # of a bin, before rounding blurs its edges
@@ -45,11 +48,13 @@ class HistogramByTime(Histogram):
         object.__setattr__(self, "of", of)
 
 
-def pooled(values: Floats) -> Floats:
-    """From (times, ..., samples) to (times, samples, entries), the shape of levels."""
-    return np.moveaxis(values, -1, 1).reshape(
-        len(values), values.shape[-1], math.prod(values.shape[1:-1])
+def pooled(name: str, f: Observable, spectra: Spectra) -> tuple[Floats, Floats]:
+    """f on the samples and on the twins, in the shape of levels: (times, samples, entries)."""
+    values, on_twins = (
+        np.moveaxis(x, -1, 1).reshape(len(x), x.shape[-1], math.prod(x.shape[1:-1]))
+        for x in evaluate_with_twins(name, f, spectra)
     )
+    return values, on_twins
 
 
 def level_edges(
@@ -113,6 +118,7 @@ class HistogramTally:
     edges: Floats  # one row, or one for each time
     total: Floats
     squares: Floats
+    crossings: Crossings | None = None
 
     @classmethod
     def of(cls, values: Floats, edges: Floats) -> "HistogramTally":
@@ -129,9 +135,19 @@ class HistogramTally:
                 squares[i] += np.bincount(cells % slots, k**2, slots)
         return cls(values.shape[1], edges, total[:, 1:-1], squares[:, 1:-1])
 
+    @classmethod
+    def with_twins(
+        cls, values: Floats, on_twins: Floats, spectra: Spectra, edges: Floats
+    ) -> "HistogramTally":
+        """The same for an observable on these spectra, which can then tell its biased bins."""
+        crossings = Crossings.of(values, on_twins, spectra, edges) if len(spectra.paired) else None
+        return replace(cls.of(values, edges), crossings=crossings)
+
     def __add__(self, other: "HistogramTally") -> "HistogramTally":
         sums = self.total + other.total, self.squares + other.squares
-        return HistogramTally(self.count + other.count, self.edges, *sums)
+        both = self.crossings and other.crossings and self.crossings + other.crossings
+        crossings = both or self.crossings or other.crossings
+        return HistogramTally(self.count + other.count, self.edges, *sums, crossings)
 
     def at(self, time: int) -> "HistogramTally":
         edges = self.edges if self.edges.ndim == 1 else self.edges[time]
@@ -141,6 +157,13 @@ class HistogramTally:
     def scatter(self) -> Floats:
         """The variance of `total`."""
         return (self.squares - self.total**2 / self.count).clip(0)
+
+    @property
+    def biased(self) -> Mask:
+        """Where the twins show that the step bias may exceed the error."""
+        if self.crossings is None:
+            return np.zeros(self.total.shape, bool)
+        return self.crossings.biased(self.count, self.total, self.scatter)
 
     def estimate(self, biased: Mask | bool = False) -> Density:
         mean, widths = self.total / self.count, np.diff(self.edges)

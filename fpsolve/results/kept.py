@@ -14,9 +14,10 @@ from fpsolve import _checks, observables
 from fpsolve._types import Observable
 from fpsolve.model import Model, dynamics_of
 from fpsolve.results import archive
+from fpsolve.results.bins import Crossings
 from fpsolve.results.histograms import Histogram, HistogramByTime, HistogramTally, pooled
 from fpsolve.results.spectra import Spectra
-from fpsolve.results.tallies import MomentTally, ObservableTally, evaluate_at_each_time, one_shape
+from fpsolve.results.tallies import MomentTally, ObservableTally, one_shape
 
 
 class StateObservable(ABC):
@@ -108,14 +109,14 @@ def _guesses(name: str, description: archive.Header) -> Iterator[Observable | Hi
 def tally_kept(keep: Keep, spectra: Spectra) -> Tallies:
     tallies: Tallies = {}
     for name, wanted in keep.items():
-        label, z = f"keep[{name!r}]", spectra.z
+        label, values = f"keep[{name!r}]", (spectra.z, spectra.twins)
         assert not isinstance(wanted, StateObservable)
         if not isinstance(wanted, Histogram):
             tallies[name] = ObservableTally.of_function(label, wanted, spectra)[0]
             continue
         if wanted.of is not None:
-            z = pooled(evaluate_at_each_time(label, wanted.of, z))
-        tallies[name] = HistogramTally.of(z, wanted.edges)
+            values = pooled(label, wanted.of, spectra)
+        tallies[name] = HistogramTally.with_twins(*values, spectra, wanted.edges)
     return tallies
 
 
@@ -146,12 +147,12 @@ def pack_tallies(tallies: Tallies) -> archive.Arrays:
     arrays: archive.Arrays = {}
     for i, tally in enumerate(tallies.values()):
         if isinstance(tally, ObservableTally):
-            shifts = (
-                {f"shift_{k}": v for k, v in vars(tally.shifts).items()} if tally.shifts else {}
-            )
-            entries = vars(tally.values) | shifts | {"is_entropy": int(tally.calibrated)}
+            entries = vars(tally.values) | {"is_entropy": int(tally.calibrated)}
+            twins: Any = tally.shifts
         else:
-            entries = vars(tally)
+            entries = dict(vars(tally))
+            twins = entries.pop("crossings")
+        entries |= {f"shift_{k}": v for k, v in vars(twins).items()} if twins else {}
         arrays |= {f"kept{i}_{name}": np.asarray(value) for name, value in entries.items()}
     return arrays
 
@@ -161,16 +162,21 @@ def unpack_tallies(kept: Mapping[str, Any], arrays: archive.Arrays, times: int) 
         values = [
             archive.shaped(arrays, f"{prefix}_{field.name}", *shapes.get(field.name, shape))
             for field in fields(kind)[1:]
+            if field.name != "crossings"
         ]
         return kind(int(arrays[f"{prefix}_count"]), *values)
 
     tallies: Tallies = {}
     for i, (name, description) in enumerate(kept.items()):
+        has_twins, entries = f"kept{i}_shift_count" in arrays, entries_of(description)
         if description["kind"] == "histogram":
             edges = np.shape(description["edges"])
-            tallies[name] = read(HistogramTally, f"kept{i}", (times, edges[-1] - 1), edges=edges)
+            tally = read(HistogramTally, f"kept{i}", (times, edges[-1] - 1), edges=edges)
+            if has_twins:
+                twins = read(Crossings, f"kept{i}_shift", (times, edges[-1]), outside=(times, 2))
+                tally = replace(tally, crossings=twins)
+            tallies[name] = tally
             continue
-        has_twins, entries = f"kept{i}_shift_count" in arrays, entries_of(description)
         shifts = read(MomentTally, f"kept{i}_shift", (times * entries,)) if has_twins else None
         calibrated = bool(arrays.get(f"kept{i}_is_entropy"))
         values = read(MomentTally, f"kept{i}", (times * entries,))
