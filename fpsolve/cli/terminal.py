@@ -31,6 +31,8 @@ class _Forgiving:
             self._stream.flush()
 
     def __getattr__(self, name: str) -> Any:
+        if name == "buffer":  # Typer would go past us to it, and print UTF-8 on an ASCII terminal
+            raise AttributeError(name)
         return getattr(self._stream, name)
 
     @contextmanager
