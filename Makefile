@@ -17,6 +17,8 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --strict --follow-imports silent tests/typed_script.py
+	$(BIN)/basedpyright --project tests --pythonpath $(BIN)/python
 
 # From scratch, as Sphinx checks the links only of the pages that it rebuilds.
 docs: .venv/dev

@@ -106,3 +106,63 @@ def test_styles_take_matplotlibs_short_names():
         assert (line.get_lw(), line.get_c(), line.get_ms(), line.get_ls()) == (3, "red", 7, ":")
         plt.close("all")
     assert fp.plot.joint_density(solution, lw=2).collections[0].get_linewidth() == [2]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("change", "labels"),
+    [
+        ({"model": fp.Model("A", 3)}, ["N = 2", "N = 3"]),
+        ({"model": fp.Model("A", 2, gamma=0.5)}, ["γ = 1", "γ = 0.5"]),
+        ({"model": fp.Model("AI", 2, "forced")}, ["A dynamics, Born", "AI dynamics, forced"]),
+        ({"refine": 2, "seed": 2}, ["refine = 1", "refine = 2"]),
+        ({"seed": 2}, ["seed = 1", "seed = 2"]),
+        ({}, ["run 1", "run 2"]),
+    ],
+)
+def test_two_runs_are_labelled_by_what_differs(change, labels):
+    options = {"model": fp.Model("A", 2), "times": 0.5, "samples": 500, "seed": 1}
+    first, second = fp.solve_langevin(**options), fp.solve_langevin(**options | change)
+    for draw in fp.plot.entropy, fp.plot.level_density, fp.plot.paths:
+        ax = draw(second, ax=draw(first))
+        assert all(map(str.endswith, legend(ax), labels)) and len(legend(ax)) == 2
+        assert labels[0] not in ax.get_title()
+
+
+def test_methods_and_functions_are_named_and_a_users_label_stays():
+    def width(z):
+        return np.ptp(z, axis=-1)
+
+    run, solution = fp.solve_langevin(model := fp.Model("A", 2), 1, 500, 1), fp.solve_grid(model, 1)
+    ax = fp.plot.observable(run.expect(width))
+    assert ax.get_ylabel() == "⟨width⟩" and ax.get_legend() is None
+    fp.plot.observable(solution.expect(width), ax=ax)
+    assert sorted(legend(ax)) == ["Langevin", "grid"]
+    fp.plot.observable(run.entropy(), ax=ax, label="mine")
+    assert sorted(legend(ax)) == ["Langevin, width", "grid, width", "mine"]
+
+
+@unjudged
+def test_any_answer_is_drawn_with_its_errors():
+    run = fp.solve_langevin(MODEL, [1, 2], 500, seed=1)
+    gaps, rho, q = run.expect(np.diff), run.histogram(fp.entropy), run.quantile(fp.entropy, [0.3])
+    for found, x, y, error in (
+        (gaps, gaps.x, gaps.mean[0], gaps.mean_error[0]),
+        (rho, rho.x, rho.density[0], rho.error[0]),
+        (q, run.times, q.value[:, 0], q.error[:, 0]),
+    ):
+        bars = np.array(fp.plot.observable(found).containers[0].lines[2][0].get_segments())
+        np.testing.assert_allclose(bars.T, [[x, x], [y - error, y + error]])
+
+
+def test_a_users_names_are_not_read_as_mathematics():
+    model = fp.Model(fp.SymmetryClass(r"$\nonsense$", ordinary=2), 2, "forced")
+    run = fp.solve_langevin(model, 1, 500, seed=1, keep={"$x^$": fp.entropy})
+    ax = fp.plot.observable(run["$x^$"])
+    fp.plot.observable(
+        fp.solve_langevin(MODEL, 1, 500, seed=1).entropy(), ax=ax
+    ).figure.canvas.draw()
+    assert r"\$\nonsense\$" in legend(ax)[0]

@@ -86,7 +86,7 @@ def test_random_requests_keep_the_promise():
 @pytest.mark.parametrize(
     ("f", "cause"),
     [
-        (fp.entropy, "mean of f rests on about"),
+        (fp.entropy, "mean of S_2 rests on about"),
         (lambda z: 1 - 1e3 * fp.entropy(z), "mean of f rests on about"),
         (lambda z: np.sign(z.sum(-1)) * np.exp(z[..., -1] / 2), "of f rests on about"),
         (lambda z: abs(z).min(-1) < 1e-3, "every sample of f is 0,"),
