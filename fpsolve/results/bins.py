@@ -37,7 +37,7 @@ class Crossings:
                 moved = i
             sums[:, i] = _crossings(originals[moved], on_twins[moved], rows[i])
         outside = originals < rows[:, :1, None], originals > rows[:, -1:, None]
-        return cls(len(spectra.paired), *sums, 1.0 * np.sum(outside, axis=(2, 3)).T)
+        return cls(len(spectra.paired), sums[0], sums[1], 1.0 * np.sum(outside, axis=(2, 3)).T)
 
     def __add__(self, other: "Crossings") -> "Crossings":
         return Crossings(*(own + vars(other)[name] for name, own in vars(self).items()))
