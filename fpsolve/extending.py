@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks, _files
-from fpsolve._types import Floats
+from fpsolve._types import Count, Floats
 from fpsolve._version import __version__
 from fpsolve.circuit import Unitary, circuit_sampler, rebuilt, whole_steps
 from fpsolve.exact.internal import matrix_sampler
@@ -34,7 +34,7 @@ from fpsolve.runner import Options, Sampler, digest, run_ensemble
 def extend(
     run: Ensemble,
     times: ArrayLike | None = None,
-    samples: int | None = None,
+    samples: Count | None = None,
     *,
     keep: Keep | None = None,
     unitary: Unitary | None = None,

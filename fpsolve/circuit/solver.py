@@ -10,7 +10,7 @@ from scipy import sparse
 
 from fpsolve import _checks, observables
 from fpsolve._files import PathLike
-from fpsolve._types import Floats, Seed
+from fpsolve._types import Count, Floats, Seed
 from fpsolve.circuit.assembly import circuit_sampler, described_unitary, packed, whole_steps
 from fpsolve.circuit.groups import fermions_of, group_of
 from fpsolve.circuit.lattice import Lattice, hopping
@@ -33,7 +33,7 @@ _STRONG_STEP = 0.25  # a squared shift of the levels beyond which the equation i
 def simulate_circuit(
     model: Model,
     times: ArrayLike,
-    samples: int = 1000,
+    samples: Count = 1000,
     seed: Seed = None,
     *,
     dt: float | None = None,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fpsolve import _checks
 from fpsolve._files import PathLike
 from fpsolve._progress import Advance
-from fpsolve._types import Floats, Ints, Seed
+from fpsolve._types import Count, Floats, Ints, Seed
 from fpsolve.exact.forms import ClosedForm, closed_form
 from fpsolve.model import Model, checked_times, class_label
 from fpsolve.results import Ensemble, ExactSettings, Keep, Spectra
@@ -20,7 +20,7 @@ from fpsolve.runner import Options, Sampler, run_ensemble
 def sample(
     model: Model,
     t: ArrayLike,
-    samples: int,
+    samples: Count,
     seed: Seed = None,
     *,
     workers: int | None = None,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._files import PathLike
-from fpsolve._types import Seed
+from fpsolve._types import Count, Seed
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import plan_steps
 from fpsolve.model import Model, chamber_of, checked_times
@@ -21,7 +21,7 @@ MAX_LEVELS = 10_000
 def solve_langevin(
     model: Model,
     times: ArrayLike,
-    samples: int = 10_000,
+    samples: Count = 10_000,
     seed: Seed = None,
     *,
     dt: float | None = None,
