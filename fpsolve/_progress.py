@@ -14,6 +14,7 @@ from typing import Any
 Advance = Callable[[float], None]
 
 _REDRAW = 0.25  # seconds between a notebook's updates
+_BLANK = {"text/html": "", "text/plain": ""}  # as plain text alone, it would leave an empty box
 
 
 def on_terminal() -> bool:
@@ -55,7 +56,7 @@ def _output_of_cell(cell: int) -> Any:
     """All bars of a cell take turns in it, so a sweep does not leave one for each run."""
     from IPython.display import display
 
-    return display({"text/plain": ""}, raw=True, display_id=True)
+    return display(_BLANK, raw=True, display_id=True)
 
 
 @contextmanager
@@ -82,4 +83,4 @@ def _in_notebook(output: Any, label: str, total: float, restored: int) -> Iterat
     finally:
         with lock:
             due = float("inf")  # for threads that report late
-            output.update({"text/plain": ""}, raw=True)
+            output.update(_BLANK, raw=True)

@@ -1,6 +1,5 @@
 """A symmetry class with numbers for N and γ; and wires, which are models under other names."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -11,7 +10,6 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks
-from fpsolve._text import as_html
 from fpsolve._types import Floats, Integer
 from fpsolve.dynamics import Chamber, Dynamics
 from fpsolve.symbolic import (
@@ -115,11 +113,6 @@ class Model:
 
     def _repr_latex_(self) -> str:
         return self.symbolic._repr_latex_()
-
-    def _repr_html_(self) -> str:
-        return (
-            f"<div><p><b>{as_html(caption(self))}</b></p>{html.escape(self._repr_latex_())}</div>"
-        )
 
 
 class _Wire(Model):

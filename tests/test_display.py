@@ -43,8 +43,9 @@ def test_a_table_has_the_numbers_their_flags_and_the_equation():
         assert page.of("th") == ["t", "⟨S_2⟩", "Var S_2"] and page.of("small") == [FOOTNOTE]
         assert page.of("td")[1] == with_error(found.mean[0], found.mean_error[0])
         assert [cell.endswith("*") for cell in page.of("td")] == [0, 0, 0, 0, 1, 1]
-        assert r"\coth" in page.of("summary")[-1] and r"\tanh" in page.of("summary")[-1]
-    assert r"\tanh" not in fp.Model("A", 2, "forced")._repr_html_()
+        assert r"\coth" in page.of("div")[-1] and r"\tanh" in page.of("div")[-1]
+    assert r"\tanh" in MODEL._repr_latex_()
+    assert r"\tanh" not in fp.exact.sample(fp.Model("A", 2, "forced"), 1, 9)._repr_html_()
 
 
 @unjudged
@@ -62,7 +63,8 @@ def test_every_result_has_a_table_that_stays_small():
 def test_users_names_stay_text(name):
     model = fp.Model(fp.SymmetryClass(name, ordinary=2), 2, "forced")
     run = fp.solve_langevin(model, 1, 500, seed=1, keep={name: fp.entropy})
-    for page in map(Page, [model, run, run[name]]):
+    run_of_spectra = fp.solve_langevin(model, 1, 50, seed=1)
+    for page in map(Page, [run, run[name], fp.fit(run_of_spectra, [model.symmetry], "forced")]):
         showing = [tag for tag, text in page.texts if name in text]
         assert showing and "img" not in page.tags and page.tags.count("b") == 1
         assert (set(showing) == {"code"}) == ("$" in name)  # which MathJax leaves alone
@@ -80,7 +82,7 @@ def test_a_notebook_cell_has_one_progress_bar(tmp_path):
 
     Client(nbformat.v4.new_notebook(cells=cells), timeout=100).execute()
     assert [len(cell.outputs) for cell in cells] == [0, 1, 0]
-    assert cells[1].outputs[0].data == {"text/plain": ""}
+    assert cells[1].outputs[0].data == {"text/html": "", "text/plain": ""}
     assert sum("<progress" in bar for bar in bars) >= 3
 
 

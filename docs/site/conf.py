@@ -1,5 +1,6 @@
 """Sphinx's settings. The sources are the README, docs/ and derivations/, where they lie."""
 
+import os
 import re
 import shutil
 import sys
@@ -30,6 +31,7 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 smartquotes_action = "D"  # dashes only: "born" must stay as it is typed
 
+os.environ.pop("MPLBACKEND", None)  # or the tutorial would lose its figures
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = nb_execution_show_tb = True
@@ -60,6 +62,11 @@ def add_contents(app, page, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
 
 
+def trim_doctests(app, page, source):
+    """A doctest needs an empty line before the closing fence, and a reader does not."""
+    source[0] = re.sub(r"^(```pycon\n.*?)\n+```$", r"\1\n```", source[0], flags=re.M | re.S)
+
+
 def check_reference(app, env):
     listed = env.domains["py"].objects
     for module in fpsolve, fpsolve.chain, fpsolve.exact, fpsolve.plot, fpsolve.theory:
@@ -75,5 +82,6 @@ def add_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
+    app.connect("source-read", trim_doctests)
     app.connect("env-check-consistency", check_reference)
     app.connect("build-finished", add_index)

@@ -10,7 +10,6 @@ import typer
 from typer import Argument, Option
 
 import fpsolve as fp
-from fpsolve._text import with_error
 from fpsolve.cli import options as opt
 from fpsolve.cli.terminal import print_table
 
@@ -63,6 +62,7 @@ def fit(
     Example: fpsolve fit mine.csv --class A,AI --plot fit.png
     """
     from fpsolve.cli.report import Outputs, Report
+    from fpsolve.fitting import table_of
 
     Report(2, out, table, plot)  # checks the paths
     if same := [
@@ -88,7 +88,7 @@ def fit(
     outputs.write("Table", table, lambda path: _save_table(fits, path))
     if fits.censored_from < float("inf"):
         print(f"Levels past |z| = {fits.censored_from:.3g} count as censored.")
-    print_table(["dynamics", "measurement", "γ", "p", "γ from", "fails in"], map(_cells, fits))
+    print_table(*table_of(fits))
     print(fits.verdict)
     if plot:
         from fpsolve.plot.figures import save_fit
@@ -97,17 +97,6 @@ def fit(
     outputs.close()
     if all(found.rejected for found in fits):
         raise typer.Exit(1)
-
-
-def _cells(found: "fp.Fit") -> list[str]:
-    return [
-        found.model.symmetry_class.name,
-        found.model.measurement,
-        with_error(found.gamma, found.gamma_error),
-        f"{found.p_value:.2g}",
-        found.method,
-        next(iter(found.p_values)) if found.rejected else "",
-    ]
 
 
 def _save_table(fits: "fp.Fits", path: Path) -> None:

@@ -1,10 +1,12 @@
 """What `fit` returns."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from fpsolve._text import as_html, html_table, readable, with_error
 from fpsolve._types import Floats
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
@@ -97,7 +99,26 @@ class Fits(tuple[Fit, ...]):
         return verdict + " Every other candidate is rejected." * (len(self) > 1)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} fit(s). {self.verdict}>"
+        return readable(f"<{len(self)} fit(s). {self.verdict}>", sys.stdout)
+
+    def _repr_html_(self) -> str:
+        return f"<div><p><b>{as_html(self.verdict)}</b></p>{html_table(*table_of(self))}</div>"
+
+
+def table_of(fits: Fits) -> tuple[list[str], Iterable[list[str]]]:
+    """Its header and rows, for people."""
+    return ["dynamics", "measurement", "γ", "p", "γ from", "fails in"], map(_cells, fits)
+
+
+def _cells(found: Fit) -> list[str]:
+    return [
+        found.model.symmetry_class.name,
+        found.model.measurement,
+        with_error(found.gamma, found.gamma_error),
+        f"{found.p_value:.2g}",
+        found.method,
+        next(iter(found.p_values)) if found.rejected else "",
+    ]
 
 
 def _label(fit: Fit) -> str:

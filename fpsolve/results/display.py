@@ -18,7 +18,8 @@ def card(origin: Origin | None, body: str, *, folded: bool) -> str:
     if is_known(origin.model) and origin.uses_gamma:
         title = "Equation" + ", which weak Haar circuits approach" * (origin.method == "circuit")
         equation = f"<details{'' if folded else ' open'}><summary>{title}</summary>"
-        equation += f"{html.escape(general_equation(origin.model))}</details>"
+        latex = html.escape(general_equation(origin.model))
+        equation += f'<div class="mathjax_process">{latex}</div></details>'
     return f"<div><p><b>{as_html(origin.headline)}</b></p>{body}{equation}</div>"
 
 
