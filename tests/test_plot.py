@@ -142,7 +142,8 @@ def test_methods_and_functions_are_named_and_a_users_label_stays():
     fp.plot.observable(solution.expect(width), ax=ax)
     assert sorted(legend(ax)) == ["Langevin", "grid"]
     fp.plot.observable(run.entropy(), ax=ax, label="mine")
-    assert sorted(legend(ax)) == ["Langevin, width", "grid, width", "mine"]
+    assert sorted(legend(ax)) == ["Langevin, width", "grid, width", "mine"] and not ax.get_ylabel()
+    assert fp.plot.observable(run.entropy(np.inf)).get_ylabel() == r"⟨$S_\infty$⟩"
 
 
 @unjudged
@@ -160,8 +161,8 @@ def test_any_answer_is_drawn_with_its_errors():
 
 def test_a_users_names_are_not_read_as_mathematics():
     model = fp.Model(fp.SymmetryClass(r"$\nonsense$", ordinary=2), 2, "forced")
-    run = fp.solve_langevin(model, 1, 500, seed=1, keep={"$x^$": fp.entropy})
-    ax = fp.plot.observable(run["$x^$"])
+    run = fp.solve_langevin(model, 1, 500, seed=1, keep={"$x^$ \\S_2": fp.entropy})
+    ax = fp.plot.observable(run["$x^$ \\S_2"])
     fp.plot.observable(
         fp.solve_langevin(MODEL, 1, 500, seed=1).entropy(), ax=ax
     ).figure.canvas.draw()

@@ -1,5 +1,6 @@
 """Legends and titles: what all results on an axes share is the title, and the rest their labels."""
 
+import re
 import textwrap
 from collections import defaultdict
 from dataclasses import dataclass
@@ -35,9 +36,9 @@ def register(artist: Any, origin: Origin, own: str, style: dict[str, Any], **tra
 
 def label_axes(ax: Axes, title: str, x: str, y: str) -> None:
     """With a legend if there is anything to tell apart. `title` stands unless models differ."""
-    ax.set(xlabel=x, ylabel=y)
     artists: list[Any] = [a for a in (*ax.lines, *ax.containers) if hasattr(a, "fpsolve_entry")]
     entries = [artist.fpsolve_entry for artist in artists]
+    ax.set(xlabel=x, ylabel="" if _differs("observable", entries) else y)
     for artist, entry, label in zip(artists, entries, _labels(entries), strict=True):
         if entry.own is not None and artist.get_label() == entry.label:
             # Matplotlib leaves a label that starts with _ out of the legend.
@@ -53,8 +54,9 @@ def label_axes(ax: Axes, title: str, x: str, y: str) -> None:
 
 
 def as_text(text: str) -> str:
-    """A user's names must not be read as mathematics."""
-    return text.replace("$", r"\$")
+    """A user's names must not be read as mathematics. Only S_α is typeset."""
+    text = re.sub(r"\bS_(\d+(?:\.\d+)?)\b", r"$S_{\1}$", text.replace("$", r"\$"))
+    return re.sub(r"\bS_inf\b", r"$S_\\infty$", text)
 
 
 def _traits(origin: Origin) -> dict[str, str]:

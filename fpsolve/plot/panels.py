@@ -227,7 +227,7 @@ def observable(
     Examples:
         >>> run = fp.exact.sample(fp.Model("A", 4), 1, samples=2000, seed=1)
         >>> fp.plot.observable(run.histogram(fp.entropy)).get_ylabel()
-        'density of S_2'
+        'density of $S_{2}$'
     """
     _checks.instance("found", found, Moments, Density, Statistic)
     origin, curves = source_of(found), curves_of(found)
