@@ -33,6 +33,11 @@ def compiled(function: Function, *, cache: bool = True) -> Function:
     return dispatcher
 
 
+def inlined(function: Function) -> Function:
+    """For a part of an inner loop, whose sums stay in order so that the loop fills the vectors."""
+    return numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)(function)
+
+
 def announcing(what: str) -> AbstractContextManager:
     """Explains the pause, on a terminal, if Numba finds something missing from its cache."""
     announced = False

@@ -102,6 +102,11 @@ class Dynamics:
             b += self.a * pull + self.c * (pull @ np.ones((self.n, 1)))
         return b
 
+    def forces(self, x: Floats) -> Floats:
+        """The pair force, the mirror's force and the feedback at x, in three rows."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.array([_numeric(force)(x) + 0 * x for force in self._forces])
+
     def log_born_weight(self, z: Floats, s: float) -> Floats:
         """ln(p_B/p_F) = ln Π cosh z − gNγt, or 0 under forced measurement."""
         if not self.born:

@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 from math import comb
 
@@ -8,6 +9,7 @@ from scipy.stats import norm
 
 import fpsolve as fp
 from fpsolve.compare.witnesses import closed_form_rule, identities, identity_time, true_error
+from fpsolve.grid.scheme import Pass
 from fpsolve.results import at_time, record_of
 from helpers import SIGMAS, deviations, l1_distance, printed_bdi, sum_of_squares, true_pdf, unjudged
 
@@ -52,6 +54,52 @@ def test_the_error_is_on_the_high_side_after_few_stages(measurement, n, t, tol):
     for symmetry in "A", "D":
         solution = fp.solve_grid(fp.Model(symmetry, n, measurement), t, tol)
         assert solution.error > 1.5 * true_error(solution)
+
+
+def test_five_levels():
+    model, t = fp.Model("D", 5, "forced"), 0.01
+    solution, draws = fp.solve_grid(model, t, 0.05), fp.exact.sample(model, t, 100, seed=1).z[0]
+    assert true_error(solution) < solution.error < 0.05
+    assert solution.pdf(draws, t) == pytest.approx(fp.exact.pdf(model, draws, t), rel=0.03)
+    entropy = solution.entropy()
+    assert abs(entropy.mean - fp.exact.mean_entropy(model, t)) < entropy.mean_error < 1e-3
+
+
+def test_workers_change_no_digit(monkeypatch):
+    monkeypatch.setattr("fpsolve.grid.solver._NODES_FOR_THREADS", 1)
+    monkeypatch.setattr("fpsolve.grid.generator._NODES_FOR_PARTS", {2: 1000, 4: 3000})
+    monkeypatch.setattr("fpsolve.grid.resampling._NODES_FOR_PART", 1000)
+    one, three = (
+        record_of(fp.solve_grid(fp.Model("A", 2), [1, 300], 1e-5, workers=workers)).arrays()
+        for workers in (1, 3)
+    )
+    assert len(one["fine1_size"]) == 3  # the branches went their own ways
+    assert all(np.array_equal(one[name], three[name]) for name in one)
+
+
+@pytest.mark.parametrize("cause", [KeyboardInterrupt, MemoryError])
+def test_a_fault_in_any_thread_stops_them_all(cause, monkeypatch):
+    def fail(*_):
+        raise cause
+
+    monkeypatch.setattr("fpsolve.grid.march.evolve", fail)
+    threads = threading.active_count()
+    with pytest.raises(cause):
+        fp.solve_grid(fp.Model("A", 3), 1, workers=3)
+    assert threading.active_count() == threads
+
+
+@pytest.mark.parametrize("symmetry", ["A", "D", "C"])
+def test_the_error_holds_at_each_of_many_times(symmetry):
+    model = fp.Model(symmetry, 2, "forced" if symmetry == "C" else "born")
+    solution = fp.solve_grid(model, np.geomspace(0.01, 500, 60), 1e-5)
+    assert (true_error(solution) < solution.error).all() and (solution.error < 1e-5).all()
+
+
+def test_the_ripples_of_a_coarse_lattice_do_not_hold_the_branches_together(monkeypatch):
+    monkeypatch.setattr(Pass, "roughness", property(lambda controls: 30 * controls.accuracy))
+    (coarse,) = record_of(fp.solve_grid(fp.Model("A", 3), 300, 1e-3)).coarse
+    assert len(coarse.patches) == 4
 
 
 def test_the_true_error_counts_overlapping_branches_once():
@@ -196,7 +244,9 @@ def test_a_missed_tolerance_is_reported_with_the_mass_as_it_came_out():
     assert rough.negative_mass > 1e-6
 
 
-@pytest.mark.parametrize(("n", "tol"), [(5, 1e-2), (200, 1e-2), (10**6, 0.1), (4, 1e-12)])
+@pytest.mark.parametrize(
+    ("n", "tol"), [(6, 1e-2), (200, 1e-2), (10**6, 0.1), (4, 1e-12), (5, 1e-7)]
+)
 def test_what_cannot_fit_is_refused_with_its_size(n, tol):
     with pytest.raises(ValueError, match=r"about \S+ GB of memory.*solve_langevin"):
         fp.solve_grid(fp.Model("A", n), 1, tol)

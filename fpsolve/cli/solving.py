@@ -117,6 +117,7 @@ def grid(
     tol: Annotated[float, Option(help="The L1 error that is acceptable.")] = 1e-3,
     order: Annotated[int | None, Option(help="Fix the order of the differences.")] = None,
     spacing: Annotated[float | None, Option(help="Fix the lattice spacing.")] = None,
+    workers: opt.Workers = None,
     alpha: opt.Alpha = 2,
     out: opt.Out = None,
     table: opt.Table = None,
@@ -132,7 +133,8 @@ def grid(
 
     model = opt.chosen_models(symmetry, wire, n, measurement, gamma)[0]
     report = Report(alpha, out, table, plot)
-    solution = fp.solve_grid(model, opt.parse_times(time), tol, order=order, spacing=spacing)
+    times = opt.parse_times(time)
+    solution = fp.solve_grid(model, times, tol, order=order, spacing=spacing, workers=workers)
     report.deliver(solution)
     if not (solution.error <= tol).all():
         raise typer.Exit(1)

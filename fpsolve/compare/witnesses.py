@@ -10,12 +10,12 @@ import numpy as np
 from fpsolve import _checks, exact
 from fpsolve._types import Floats, Observable
 from fpsolve.exact.internal import ClosedForm, closed_form, find_closed_form
-from fpsolve.grid import Solution, solve_grid
+from fpsolve.grid import MAX_LEVELS, Solution, solve_grid
 from fpsolve.langevin import solve_langevin
 from fpsolve.model import Model
 from fpsolve.results import Ensemble, record_of
 
-_GRID_TOL = {1: 1e-6, 2: 1e-5, 3: 1e-3}  # what takes a few seconds at most
+_GRID_TOL = {1: 1e-6, 2: 1e-5, 3: 1e-3, 4: 1e-2}  # what takes a few seconds at most
 _LEVEL_DENSITY_UP_TO = 32  # levels; beyond, it takes longer than all the rest
 _MAX_POINTS = 1_500_000
 
@@ -42,7 +42,10 @@ class Comparison:
 def solve_all(model: Model, t: float, samples: int, seed: int, tol: float | None) -> Comparison:
     grid, no_grid = None, ""
     try:
-        grid = solve_grid(model, t, _GRID_TOL.get(model.n, 1e-2) if tol is None else tol)
+        if tol is None and model.n == MAX_LEVELS:
+            no_grid = f"at n = {model.n} it can take minutes, so it runs only with --tol"
+        else:
+            grid = solve_grid(model, t, _GRID_TOL.get(model.n, 1e-2) if tol is None else tol)
     except _checks.TooLargeError as error:
         no_grid = str(error).rpartition(":")[0]
     # The tests see only statistical errors, so the step bias must stay below one of them.

@@ -7,40 +7,28 @@ from scipy import ndimage
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints, Mask
-from fpsolve.dynamics import Dynamics
-from fpsolve.grid.forecast import forecast, negligible
-from fpsolve.grid.patch import Box, Patch, Window
+from fpsolve.grid.forecast import negligible, shear
+from fpsolve.grid.lines import Lines, Tape
+from fpsolve.grid.patch import Patch, Window
 from fpsolve.grid.stencils import binomial_signs
 
 
-def roughness(box: Box) -> float:
+def roughness(patch: Patch, lines: Lines | None = None) -> float:
     """The relative L1 size of p's differences of the scheme's order, which scales like its error.
 
     A wave of wavenumber k gives sin^order(kh/2).
     """
-    nodes, order, window = box.patch.nodes, box.patch.scheme.order, box.window
-    centres = window.flat(nodes[:: 1 + len(nodes) // 20_000])  # a sample is enough
-    weights = binomial_signs(order) / 2**order
-    return _relative_differences(box.values.ravel(), centres, window.strides, weights)
+    lines, order = lines or Lines.of(patch.nodes), patch.scheme.order
+    tape, sample = Tape.of(lines, patch.scheme), slice(0, None, 1 + len(patch.nodes) // 20_000)
+    centres = (tape.zeros.take(lines.through[sample]) + patch.nodes[sample]).ravel()
+    total = _differences(patch.values, tape.sources, tape.signs, centres, binomial_signs(order))
+    return total / 2**order / np.abs(patch.values[sample]).sum()
 
 
-def fitted_spacing(box: Box, target: float) -> float:
+def fitted_spacing(patch: Patch, target: float, lines: Lines | None = None) -> float:
     """A spacing, near the present one, that brings the roughness to `target`."""
-    factor = (target / max(roughness(box), 1e-300)) ** (1 / box.patch.scheme.order)
-    return box.patch.spacing * min(max(factor, 0.7), 2)
-
-
-def regrid(
-    dynamics: Dynamics, box: Box, spacing: float, span: float, cut: float, drift: bool
-) -> Patch:
-    """The density on a new lattice, at every node that it will reach within the time `span`.
-
-    The nodes left out hold a fraction of about `cut` of the mass.
-    """
-    nodes = forecast(dynamics, box.patch, spacing, span, cut, drift)
-    window = Window.around(nodes)
-    values = box.on([spacing * axis for axis in window.axes]).take(window.flat(nodes))
-    return Patch.aligned(box.patch.scheme, spacing, nodes, values)
+    factor = (target / max(roughness(patch, lines), 1e-300)) ** (1 / patch.scheme.order)
+    return patch.spacing * min(max(factor, 0.7), 2)
 
 
 def significant(patch: Patch, cut: float) -> Mask:
@@ -54,11 +42,13 @@ def split(patch: Patch, cut: float) -> list[Patch]:
 
     Fragments with less than a fraction `cut` of the mass are left out.
     """
-    blocks = patch.nodes // 2  # so that a sign change of the noise separates nothing
+    frame = patch.nodes.shape[1], patch.scheme.mirror
+    # In blocks, a sign change of the noise separates nothing.
+    blocks = patch.nodes // 2 @ shear(*frame)
     window = Window.around(blocks)
-    occupied, cells = np.zeros(window.shape, bool), window.flat(blocks)
+    occupied, cells = window.zeros(bool), window.flat(blocks)
     occupied.put(cells, True)
-    labels, count = ndimage.label(occupied, _neighbours(occupied.ndim))
+    labels, count = ndimage.label(occupied, _neighbours(*frame))
     if count == 1:
         return [patch]
     branch = labels.take(cells)
@@ -67,19 +57,24 @@ def split(patch: Patch, cut: float) -> list[Patch]:
 
 
 @cache
-def _neighbours(n: int) -> Mask:
-    return ndimage.generate_binary_structure(n, 1)
+def _neighbours(n: int, mirror: bool) -> Mask:
+    """The blocks that share a face with the middle one."""
+    structure = np.zeros((3,) * n, bool)
+    for sign in -1, 0, 1:
+        structure[tuple(1 + sign * shear(n, mirror).T)] = True
+    return structure
 
 
 @compiled
-def _relative_differences(box: Floats, centres: Ints, strides: Ints, weights: Floats) -> float:
-    """Σ |central difference| over the axes and these cells of a flattened box, over Σ |box|."""
-    total, size = 0.0, 0.0
+def _differences(
+    p: Floats, sources: np.ndarray, signs: np.ndarray, centres: Ints, weights: Floats
+) -> float:
+    """Σ |central difference| over these slots of a tape."""
+    total = 0.0
     for centre in centres:
-        size += abs(box[centre])
-        for stride in strides:
-            difference = 0.0
-            for j in range(len(weights)):
-                difference += weights[j] * box[centre + (j - len(weights) // 2) * stride]
-            total += abs(difference)
-    return total / size
+        difference, first = 0.0, centre - len(weights) // 2
+        for j in range(len(weights)):
+            slot = np.uint64(first + j)
+            difference += weights[j] * signs[slot] * p[sources[slot]]
+        total += abs(difference)
+    return total

@@ -1,7 +1,7 @@
 """Where the density will matter at the end of a stage, and on its way there."""
 
 import math
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -25,20 +25,37 @@ def forecast(
     depth = math.log(1 / cut) + 2 * n  # how far below the peak ln p can matter
     # However short the span, p must spread over the gaps between the sources and up to the walls.
     own, shared = max(dynamics.a * span / block**2, 0.5), dynamics.c * span / block**2
-    low, high = _extent(paths, log_p + depth, own + shared)
+    # The centre's reach is √(own + shared), and that of a distance between two levels √(2·own).
+    axes, diagonal = (frame := shear(n, scheme.mirror)), frame.sum(0)
+    cells = np.rint(paths).astype(np.int64) @ frame
+    low, high = _extent(cells, log_p + depth, own * (frame**2).sum(0) + shared * diagonal**2)
     window = Window.between(np.maximum(low, scheme.floor), high)
-    best, shape = np.full(math.prod(window.shape), -np.inf, np.float32), np.array(window.shape)
-    _deposit(best, window.corner, window.strides, paths, log_p)
-    for axis in np.eye(n, dtype=np.int64):
-        _spread(best, shape, axis, own, depth)
+    (best := window.zeros(np.float32).ravel()).fill(-np.inf)
+    np.maximum.at(best, window.flat(cells).ravel(), np.tile(log_p.astype(np.float32), len(paths)))
+    for axis in axes:
+        _spread(best, np.array(window.shape), axis, own, depth)
     if shared:
-        _spread(best, shape, np.ones(n, np.int64), shared, depth)
-    inside = scheme.closed(window.mesh)
-    blocks = (inside.ravel() & (best > -depth)).nonzero()[0]
-    p = np.exp(best[blocks])
-    return _nodes_of(
-        blocks[p >= negligible(p, cut)], window.corner, shape, float(scheme.lowest_node)
-    )
+        _spread(best, np.array(window.shape), diagonal, shared, depth)
+    reached = np.flatnonzero(best > -depth)
+    blocks = window.nodes(reached) @ (2 * np.eye(n, dtype=np.int64) - frame)  # the inverse shear
+    inside = scheme.closed(blocks.T)
+    p = np.exp(best.take(reached[inside]))
+    blocks = blocks.compress(inside, axis=0).compress(p >= negligible(p, cut), axis=0)
+    around = Window.around(blocks)
+    window = Window(2 * around.corner, tuple(2 * size for size in around.shape))
+    places = _nodes_of(blocks, window.corner, window.strides, float(scheme.lowest_node))
+    return window.nodes(np.sort(places))
+
+
+@cache
+def shear(n: int, mirror: bool) -> Ints:
+    """k @ shear measures the levels from the middle one, if there is no mirror.
+
+    The density then stretches along the diagonal, and would leave an upright box nearly empty.
+    """
+    frame = np.eye(n, dtype=np.int64)
+    frame[n // 2, np.arange(n) != n // 2] = 0 if mirror else -1
+    return frame
 
 
 def negligible(sizes: Floats, cut: float) -> float:
@@ -71,35 +88,24 @@ def _flow(
 
 
 @compiled
-def _extent(paths: Floats, margins: Floats, variance: float) -> tuple[Floats, Floats]:
+def _extent(paths: Ints, margins: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """The corners of a box beyond which every path's margin − distance²/(2·variance) is < 0."""
     steps, count, n = paths.shape
-    low, high = paths[0, 0].copy(), paths[0, 0].copy()
+    low, high = np.full(n, np.inf), np.full(n, -np.inf)
     for source in range(count):
-        radius = math.sqrt(2 * variance * max(margins[source], 0)) + 1
-        for step in range(steps):
-            for i in range(n):
+        for i in range(n):
+            radius = math.sqrt(2 * variances[i] * max(margins[source], 0)) + 0.5
+            for step in range(steps):
                 low[i] = min(low[i], paths[step, source, i] - radius)
                 high[i] = max(high[i], paths[step, source, i] + radius)
     return low, high
 
 
 @compiled
-def _deposit(best: np.ndarray, corner: Ints, strides: Ints, paths: Floats, log_p: Floats) -> None:
-    """Raises each cell of a flattened box to the ln p of the paths that pass through it."""
-    for path in paths:
-        for source in range(len(path)):
-            cell = 0
-            for i in range(len(corner)):
-                cell += (round(path[source, i]) - corner[i]) * strides[i]
-            best[cell] = max(best[cell], log_p[source])
-
-
-@compiled
 def _spread(log_p: np.ndarray, shape: Ints, direction: Ints, variance: float, depth: float) -> None:
     """log_p(k) ← max over j of log_p(k + j·direction) − j²/(2·variance), where that is > −depth.
 
-    `log_p` is a flattened box, and `direction` has entries 0 and 1.
+    `log_p` is a flattened box, and `direction` has entries 0 and ±1.
     """
     before = log_p.copy()
     for cell, value in enumerate(before):
@@ -110,25 +116,29 @@ def _spread(log_p: np.ndarray, shape: Ints, direction: Ints, variance: float, de
         low, step, stride = -high, 0, 1
         for i in range(len(shape) - 1, -1, -1):
             if direction[i]:
-                k = cell // stride % shape[i]
-                low, high, step = max(low, -k), min(high, shape[i] - 1 - k), step + stride
+                k = np.int64(np.uint64(cell) // np.uint64(stride) % np.uint64(shape[i]))
+                behind = k if direction[i] > 0 else shape[i] - 1 - k
+                low, high = max(low, -int(behind)), min(high, shape[i] - 1 - behind)
+                step += direction[i] * stride
             stride *= shape[i]
         for j in range(low, high + 1):
             faded = value - (abs(j) - slack) ** 2 * (0.5 / variance)
-            log_p[cell + j * step] = max(log_p[cell + j * step], faded)
+            target = np.uint64(cell + j * step)
+            log_p[target] = max(log_p[target], faded)
 
 
 @compiled
-def _nodes_of(blocks: Ints, corner: Ints, shape: Ints, lowest: float) -> Ints:
-    """The nodes whose levels ascend from `lowest`, in these cells of a flattened box of blocks."""
-    n, count = len(shape), 0
-    nodes = np.empty((len(blocks) << n, n), np.int64)
-    for block in blocks:
+def _nodes_of(blocks: Ints, corner: Ints, strides: Ints, lowest: float) -> Ints:
+    """The places in a window of these blocks' nodes, if their levels ascend from `lowest`."""
+    n, count = len(corner), 0
+    places = np.empty(len(blocks) << n, np.int64)
+    for block in range(len(blocks)):
         for halves in range(1 << n):  # a bit for each level
-            rest, ascending = block, True
-            for i in range(n - 1, -1, -1):
-                nodes[count, i] = 2 * (corner[i] + rest % shape[i]) + (halves >> (n - 1 - i) & 1)
-                ascending &= i == n - 1 or nodes[count, i] < nodes[count, i + 1]
-                rest //= shape[i]
-            count += ascending and nodes[count, 0] >= lowest
-    return nodes[:count]
+            place, least, ascending = 0, lowest, True
+            for i in range(n):
+                k = 2 * blocks[block, i] + (halves >> i & 1)
+                place, ascending = place + (k - corner[i]) * strides[i], ascending & (k >= least)
+                least = k + 1
+            places[count] = place
+            count += ascending
+    return places[:count]

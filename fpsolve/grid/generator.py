@@ -1,134 +1,185 @@
-"""The Fokker-Planck operator as a sparse matrix, in the time s = κt."""
+"""The Fokker-Planck operator, in the time s = κt:
+
+    L p = Σ_n ∂_n (−b_n p + (a/2) ∂_n p) + (c/2) (Σ_n ∂_n)² p
+
+Each term of the sum acts along one of a node's lines, and the last along the diagonal. Beyond a
+wall of the power m, p is its reflection times (−1)^m. On the wall p = 0, and the flux b_n p
+vanishes too unless m = 1, when it tends to (a/2) ∂_n p.
+"""
+
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from fpsolve import _checks
-from fpsolve._jit import compiled
-from fpsolve._types import Floats, Indices, Ints
+from fpsolve._jit import compiled, inlined
+from fpsolve._types import Floats, Ints
 from fpsolve.dynamics import Dynamics
-from fpsolve.grid.krylov import MAX_DIMENSION
-from fpsolve.grid.patch import TOO_LARGE, Patch
+from fpsolve.grid.lines import MARGIN, Lines, Tape
+from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.stencils import derivative_weights
+from fpsolve.grid.team import ALONE, Team
+
+Weights = tuple[float, ...]
+
+_TILE = 1024  # slots that stay in the fastest cache
+_NODES_FOR_PARTS = {2: 30_000, 4: 1_000_000}  # each part costs a vector, and waking a thread
 
 
-def bytes_per_node(n: int, order: int) -> int:
-    """For a row of the matrix and of the Krylov basis, and the node's own arrays."""
-    return 12 * (n + 2) * order + 8 * MAX_DIMENSION + 64 * n
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """−∂(drift · p) + diffusion · ∂²p along the lines of a tape, on a lattice of unit spacing."""
+
+    tape: Tape
+    drift: Floats  # in each slot, or empty
+    diffusion: float
 
 
-def generator(dynamics: Dynamics, patch: Patch, drift: Floats) -> csr_array:
-    """L with ∂p/∂s = L p on the patch's nodes, where the drift is `drift`, of shape (m, n)."""
-    scheme, h = patch.scheme, patch.spacing
-    count = len(patch.nodes)
-    _checks.fits_in_memory("the grid", count * bytes_per_node(dynamics.n, scheme.order), TOO_LARGE)
-    window = patch.window
-    number = np.full(window.shape, -1, np.int32)
-    number.put(window.flat(patch.nodes), np.arange(count))
-    data, columns, starts = _assemble(
-        patch.nodes,
-        number.ravel(),
-        window.corner,
-        np.array(window.shape),
-        window.strides,
-        drift,
-        derivative_weights(1, scheme.order) / h,
-        derivative_weights(2, scheme.order) / h**2,
-        dynamics.a,
-        dynamics.c,
-        scheme.mirror,
-        scheme.pair_power,
-        scheme.mirror_power,
-    )
-    if starts[-1] < 2**31:  # or SciPy would widen the columns to match
-        starts = starts.astype(np.int32)
-    return csr_array((data, columns, starts), shape=(count, count))
+@dataclass(frozen=True, eq=False)
+class Generator:
+    """L as the sum of a few parts, which threads can apply at once."""
+
+    terms: list[_Term]
+    order: int
+    parts: int
+
+    @classmethod
+    def of(
+        cls,
+        dynamics: Dynamics,
+        scheme: Scheme,
+        spacing: float,
+        nodes: Ints,
+        drifting: bool = True,
+        team: Team = ALONE,
+    ) -> "Generator":
+        def term(diagonal: bool) -> _Term:
+            lines = Lines.diagonal(nodes) if diagonal else Lines.of(nodes)
+            tape = Tape.of(lines, scheme)
+            drift = np.zeros(len(tape.sources) * (drifting and not diagonal))
+            if len(drift):
+                _set_drift(drift, dynamics, spacing, lines, tape)
+            return _Term(tape, drift, (dynamics.c if diagonal else dynamics.a) / 2 / spacing**2)
+
+        parts = max([1, *(k for k, least in _NODES_FOR_PARTS.items() if len(nodes) >= least)])
+        return cls(team.map(term, [False, True] if dynamics.c else [False]), scheme.order, parts)
+
+    def apply(self, p: Floats, rates: Floats, part: int) -> None:
+        """Sets rates[part], so that all rows add up to L p."""
+        slope, curvature = _weights(1, self.order), _weights(2, self.order)
+        (rate := rates[part]).fill(0.0)
+        for term in self.terms:
+            tape, share = term.tape, (part, self.parts)
+            slots = tape.sources, tape.signs, tape.own_signs, tape.walls
+            _add_term(rate, p, *slots, term.drift, term.diffusion, slope, curvature, *share)
+
+
+def _set_drift(drift: Floats, dynamics: Dynamics, spacing: float, lines: Lines, tape: Tape) -> None:
+    """Every distance to a wall is a whole number of cells, so the forces come from short tables."""
+    extent = 2 * int(np.abs(tape.ends).max())
+    forces = dynamics.forces(spacing * np.arange(-extent, extent + 1)) / spacing
+    forces[:, extent] = 0  # where there is a pole, p = 0
+    places = lines.held, tape.zeros, tape.ends
+    _drift_along(drift, *places, forces, dynamics.a, dynamics.c, dynamics.chamber.mirror)
 
 
 @compiled
-def _assemble(
-    nodes: Ints,
-    number: Indices,
-    corner: Ints,
-    shape: Ints,
-    strides: Ints,
+def _drift_along(
     drift: Floats,
-    slope: Floats,
-    curvature: Floats,
+    held: Ints,
+    zeros: Ints,
+    ends: Ints,
+    forces: Floats,
     a: float,
     c: float,
     mirror: bool,
-    pair_power: int,
-    mirror_power: int,
-) -> tuple[Floats, Indices, Ints]:
-    """CSR arrays of L p = −Σ ∂_n(b_n p) + (a/2) Σ ∂_n² p + (c/2) (Σ ∂_n)² p.
+) -> None:
+    """b = Σ pair(x ∓ y) + from_mirror(x) + a·feedback(x) + c·Σ feedback, for the held levels y."""
+    pair, from_mirror, feedback, centre = forces[0], forces[1], forces[2], forces.shape[1] // 2
+    alone = from_mirror + (a + c) * feedback
+    for line in range(len(held)):
+        low, high, shared = ends[line, 0], ends[line, 1], 0.0
+        for j in range(held.shape[1]):
+            shared += c * feedback[centre + held[line, j]]
+        b, own = drift[zeros[line] + low : zeros[line] + high + 1], alone[centre + low :]
+        for x in range(len(b)):
+            b[x] = own[x] + shared
+        for j in range(held.shape[1]):
+            for sign in range(-1, 2 * mirror, 2):
+                push = pair[centre + low + sign * held[line, j] :]
+                for x in range(len(b)):
+                    b[x] += push[x]
 
-    `number` is a flattened box with each node's row, and −1 elsewhere. `slope` and `curvature` are
-    the weights of ∂ and ∂². Beyond a wall of the power m, p is its reflection times (−1)^m. On the
-    wall p = 0, and the flux b_n p vanishes too unless m = 1, when it tends to (a/2) ∂_n p.
-    """
-    count, n = nodes.shape
-    reach = len(slope) // 2
-    parity, mirror_parity = 1 - pair_power % 2 * 2, 1 - mirror_power % 2 * 2
-    room = count * ((4 if pair_power == 1 or mirror_power == 1 else 2) * reach * n + 2 * reach + 1)
-    data, columns = np.empty(room), np.empty(room, np.int32)
-    starts = np.zeros(count + 1, np.int64)
-    line = np.empty(4 * reach + 1)  # the weights of p along one direction, centred at 2·reach
-    end = 0
-    for row in range(count):
-        centre, home = end, 0
-        data[centre], columns[centre] = (n * a + c) / 2 * curvature[reach], row
-        end += 1
-        for i in range(n):
-            home += (nodes[row, i] - corner[i]) * strides[i]
-        for axis in range(n):
-            for j in range(len(line)):
-                line[j] = a / 2 * curvature[j - reach] if reach <= j <= 3 * reach else 0.0
-            span, line[2 * reach] = reach, 0.0
-            for other in range(n):
-                # A level meets the others and their images, and in place of itself, the mirror.
-                meets = 0 if other == axis else nodes[row, other]
-                if (mirror_power if other == axis else pair_power) != 1:
-                    continue
-                for image in range(1, -2 if mirror and meets else 0, -2):
-                    wall = image * meets - nodes[row, axis]
-                    if abs(wall) <= reach:
-                        span = max(span, reach + abs(wall))
-                        for j in range(len(slope)):
-                            line[reach + wall + j] -= slope[reach + wall] * (a / 2) * slope[j]
-            data[centre] += line[2 * reach]
-            for j in range(-span, span + 1):
-                # Fold the neighbour into the chamber: the moved level passes the others one by one.
-                level, orientation, sign = nodes[row, axis] + j, 1, 1
-                if mirror and level < 0:
-                    level, orientation, sign = -level, -1, mirror_parity
-                cell, place, within = home, axis, j != 0
-                while True:
-                    if place > 0 and place <= axis and nodes[row, place - 1] > level:
-                        passed = place - 1
-                    elif place < n - 1 and place >= axis and nodes[row, place + 1] < level:
-                        passed = place + 1
-                    else:
-                        break
-                    within &= 0 <= nodes[row, passed] - corner[place] < shape[place]
-                    cell += (nodes[row, passed] - nodes[row, place]) * strides[place]
-                    place, sign = passed, sign * parity
-                cell += (level - nodes[row, place]) * strides[place]
-                if within and 0 <= level - corner[place] < shape[place] and number[cell] >= 0:
-                    weight = line[2 * reach + j]
-                    if abs(j) <= reach:
-                        weight -= slope[reach + j] * orientation * drift[number[cell], place]
-                    data[end], columns[end] = sign * weight, number[cell]
-                    end += 1
-        # The diagonal (1, …, 1) runs along the walls z_n = z_m, and only those classes have c.
-        low, high, stride = -reach, reach, 0
-        for i in range(n):
-            low = max(low, corner[i] - nodes[row, i])
-            high = min(high, corner[i] + shape[i] - 1 - nodes[row, i])
-            stride += strides[i]
-        for j in range(low, high + 1 if c else low):
-            if j != 0 and number[home + j * stride] >= 0:
-                data[end], columns[end] = c / 2 * curvature[reach + j], number[home + j * stride]
-                end += 1
-        starts[row + 1] = end
-    return data[:end], columns[:end], starts
+
+@cache
+def _weights(derivative: int, order: int) -> Weights:
+    """At the offsets 0, 1, 2, … A tuple's loop is unrolled, and compiled anew for each length."""
+    weights = derivative_weights(derivative, order)[order // 2 :]
+    return tuple(np.pad(weights, (0, max(7 - len(weights), 1 - len(weights) % 2))).tolist())
+
+
+@compiled
+def _add_term(
+    rate: Floats,
+    p: Floats,
+    sources: np.ndarray,
+    signs: np.ndarray,
+    own_signs: np.ndarray,
+    walls: Ints,
+    drift: Floats,
+    diffusion: float,
+    slope: Weights,
+    curvature: Weights,
+    part: int,
+    parts: int,
+) -> None:
+    """Adds what one part of a tape gives. `slope` and `curvature` are the weights of ∂ and ∂²."""
+    reach, slots = len(slope) - 1, len(sources) - 2 * MARGIN
+    first, last = MARGIN + slots * part // parts, MARGIN + slots * (part + 1) // parts
+    room = np.empty((3, _TILE + 2 * MARGIN))
+    values, flux, change = room[0], room[1], room[2]
+    for start in range(first, last, _TILE):
+        size = min(_TILE, last - start)
+        tile = slice(start - MARGIN, start + size + MARGIN)
+        rows, factors, b, own = sources[tile], signs[tile], drift[tile], own_signs[start:]
+        for x in range(len(rows)):
+            values[x] = p[rows[x]]
+        for x in range(len(rows)):
+            values[x] *= factors[x]
+        for x in range(len(b)):
+            flux[x] = b[x] * values[x]
+        for wall in walls[np.searchsorted(walls, start - reach) :]:
+            if wall >= start + size + reach:
+                break
+            flux[wall - tile.start] = diffusion * _odd(slope, values, wall - start)
+        if len(b):
+            for x in range(size):
+                change[x] = own[x] * (
+                    diffusion * _even(curvature, values, x) - _odd(slope, flux, x)
+                )
+        else:
+            for x in range(size):
+                change[x] = own[x] * diffusion * _even(curvature, values, x)
+        rows = rows[MARGIN:]
+        for x in range(size):
+            rate[rows[x]] += change[x]
+
+
+@inlined
+def _even(weights: Weights, values: Floats, x: int) -> float:
+    total = weights[0] * values[MARGIN + x]
+    for j in range(1, len(weights)):
+        total += weights[j] * (
+            values[np.uint64(MARGIN + x + j)] + values[np.uint64(MARGIN + x - j)]
+        )
+    return total
+
+
+@inlined
+def _odd(weights: Weights, values: Floats, x: int) -> float:
+    total = 0.0
+    for j in range(1, len(weights)):
+        total += weights[j] * (
+            values[np.uint64(MARGIN + x + j)] - values[np.uint64(MARGIN + x - j)]
+        )
+    return total

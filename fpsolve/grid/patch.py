@@ -1,21 +1,19 @@
-"""A patch is a density on part of a cubic lattice. Its box continues it past the nodes."""
+"""A patch is a density on part of a cubic lattice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from itertools import combinations, permutations
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from fpsolve import _checks
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints, Mask
 from fpsolve.grid.scheme import Scheme
-from fpsolve.grid.stencils import interpolate, interpolation_matrix, interpolation_weights
 
 TOO_LARGE = "raise tol, or use solve_langevin"
-BYTES_PER_CELL = 32  # a box and the temporaries made from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,6 @@ class Window:
         """The smallest block that holds both corners."""
         corner = [math.floor(x) for x in low.tolist()]
         shape = tuple(math.ceil(x) + 1 - k for x, k in zip(high.tolist(), corner, strict=True))
-        _checks.fits_in_memory("the grid", BYTES_PER_CELL * math.prod(shape), TOO_LARGE)
         return cls(np.array(corner), shape)
 
     @cached_property
@@ -46,16 +43,36 @@ class Window:
         return [np.arange(k, k + size) for k, size in zip(self.corner, self.shape, strict=True)]
 
     @property
-    def mesh(self) -> tuple[Ints, ...]:
-        """The axes, shaped to broadcast against each other."""
-        return np.ix_(*self.axes)
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    def zeros(self, dtype: DTypeLike) -> np.ndarray:
+        """An array on this window, if there is room for it and for a few temporaries."""
+        _checks.fits_in_memory(
+            "the grid", (2 * np.dtype(dtype).itemsize + 4) * self.cells, TOO_LARGE
+        )
+        return np.zeros(self.shape, dtype)
 
     def flat(self, nodes: Ints) -> Ints:
         """The places of these nodes in a flattened array on this window."""
         return nodes @ self.strides - self.corner @ self.strides
 
-    def nodes(self, mask: Mask) -> Ints:
-        return np.stack(mask.nonzero(), -1) + self.corner
+    def nodes(self, places: Ints) -> Ints:
+        """The inverse of `flat`."""
+        return _unflatten(places, self.corner, self.strides)
+
+
+def lattice_points(n: int, bounds: Callable[[Ints], tuple[ArrayLike, ArrayLike]]) -> Ints:
+    """In lexical order. `bounds` takes rows of lower levels, and gives the next one's range."""
+    points = np.empty((1, 0), np.int64)
+    for _ in range(n):
+        least, most = bounds(points)
+        first = np.ceil(least).astype(np.int64) + np.zeros(len(points), np.int64)
+        counts = np.maximum(np.floor(most) + 1 - first, 0).astype(np.int64)
+        _checks.fits_in_memory("the grid", 32.0 * n * counts.sum(), TOO_LARGE)
+        level = np.arange(counts.sum()) + (first + counts - counts.cumsum()).repeat(counts)
+        points = np.column_stack([points.repeat(counts, axis=0), level])
+    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +81,7 @@ class Patch:
 
     scheme: Scheme
     spacing: float
-    nodes: Ints  # shape (m, n)
+    nodes: Ints  # shape (m, n), in lexical order
     values: Floats  # shape (m,)
     offset: Floats  # shape (n,). Only a patch that is far from every wall has one.
 
@@ -101,62 +118,6 @@ class Patch:
         moved = replace(self, nodes=self.nodes + whole, offset=cells - whole)
         return moved.select(self.scheme.inside(moved.nodes.T))
 
-    def unfold(self) -> "Box":
-        """Reflects p in the walls, with the signs that the scheme gives."""
-        hull, scheme = self.hull, self.scheme
-        window = Window.between(hull[0] - scheme.reach, hull[1] + scheme.reach)
-        values, images = np.zeros(window.shape), _reorderings(len(window.shape), scheme.pair_power)
-        _place_images(
-            values.ravel(), window.corner, np.array(window.shape), self.nodes, self.values, *images
-        )
-        for axis in range(values.ndim) if scheme.mirror else ():
-            if (zero := -window.corner[axis]) > 0:
-                along = values.swapaxes(0, axis)
-                along[:zero] = (-1) ** scheme.mirror_power * along[2 * zero : zero : -1]
-        return Box(self, window, values)
-
-
-@dataclass(frozen=True, eq=False)
-class Box:
-    """A patch on a whole window, continued smoothly through the walls."""
-
-    patch: Patch
-    window: Window
-    values: Floats
-
-    def at(self, z: Floats) -> Floats:
-        """p at points of the chamber, of shape (m, n)."""
-        shape, reach = np.array(self.window.shape), self.patch.scheme.reach
-        x: Floats = z / self.patch.spacing - self.patch.offset - self.window.corner
-        near = np.flatnonzero(((x > 0) & (x < shape - 1)).all(-1))
-        p = np.zeros(len(z))
-        for rows in np.array_split(near, 1 + len(near) // 4096):
-            first, weights = interpolation_weights(x[rows], reach)
-            p[rows] = interpolate(self.values.ravel(), shape, first, weights)
-        return p
-
-    def on(self, axes: Sequence[Floats]) -> Floats:
-        """p on the product of one array of z for each level."""
-        values, reach = self.values, self.patch.scheme.reach
-        for level, z in enumerate(axes):
-            x = z / self.patch.spacing - self.patch.offset[level] - self.window.corner[level]
-            matrix = interpolation_matrix(x, len(values), reach)
-            # The new axis goes last, which brings the next level's to the front.
-            values = (values.reshape(len(values), -1).T @ matrix.T).reshape(*values.shape[1:], -1)
-        return values
-
-    def axis(self, level: int) -> Floats:
-        """The lattice's z along one axis."""
-        return self.patch.spacing * (self.window.axes[level] + self.patch.offset[level])
-
-
-@cache
-def _reorderings(n: int, power: int) -> tuple[Ints, Floats]:
-    """Every order of n levels, and the sign that p takes there."""
-    orders = list(permutations(range(n)))
-    swaps = [sum(i > j for i, j in combinations(order, 2)) for order in orders]
-    return np.array(orders), (-1.0) ** (power * np.array(swaps))
-
 
 @compiled
 def _bounds(nodes: Ints) -> tuple[Ints, Ints]:
@@ -171,16 +132,10 @@ def _bounds(nodes: Ints) -> tuple[Ints, Ints]:
 
 
 @compiled
-def _place_images(
-    box: Floats, corner: Ints, shape: Ints, nodes: Ints, values: Floats, orders: Ints, signs: Floats
-) -> None:
-    """Writes sign · value into a flattened box, wherever a node with its levels reordered lies."""
-    for image in range(len(orders)):
-        for row in range(len(nodes)):
-            cell, within = 0, True
-            for i in range(len(shape)):
-                k = nodes[row, orders[image, i]] - corner[i]
-                cell = cell * shape[i] + k
-                within &= 0 <= k < shape[i]
-            if within:
-                box[cell] = signs[image] * values[row]
+def _unflatten(places: Ints, corner: Ints, strides: Ints) -> Ints:
+    nodes = np.empty((len(places), len(corner)), np.int64)
+    for row, place in enumerate(places):
+        for i in range(len(corner)):
+            k = np.int64(np.uint64(place) // np.uint64(strides[i]))
+            nodes[row, i], place = corner[i] + k, place - k * strides[i]
+    return nodes

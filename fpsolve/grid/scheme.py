@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpsolve import _checks
-from fpsolve._types import Mask
+from fpsolve._types import Ints, Mask
 from fpsolve.model import Model, class_label
 
+MAX_ORDER = 20
 MAX_MULTIPLICITY = 16  # beyond, the drift so outweighs the noise that N = 3 takes many minutes
 
 _GAIN = 6  # each pass aims at an error this many times smaller than the last
@@ -35,7 +37,7 @@ class Scheme:
 
     @classmethod
     def of(cls, model: Model, order: int) -> "Scheme":
-        if (order := _checks.integer("order", order, 2, 20)) % 2:
+        if (order := _checks.integer("order", order, 2, MAX_ORDER)) % 2:
             raise ValueError(f"order must be even, as the differences are central, got {order}")
         entry = model.symmetry_class
         powers = {"m_o": (entry.ordinary, 1), "m_l + m_s": (entry.long + entry.short, 0)}
@@ -54,6 +56,11 @@ class Scheme:
         return self.order // 2 + 2
 
     @property
+    def parities(self) -> tuple[int, int]:
+        """The sign that p takes beyond a pair's wall, and beyond the mirror, or 0 without one."""
+        return (-1) ** self.pair_power, (-1) ** self.mirror_power * self.mirror
+
+    @property
     def floor(self) -> float:
         """The chamber's lowest z."""
         return 0 if self.mirror else -np.inf
@@ -63,6 +70,10 @@ class Scheme:
         """There is no node at z = 0 if p vanishes there."""
         return self.floor + (self.mirror_power > 0)
 
+    def degree(self, n: int) -> int:
+        """Of the product of all walls' distances, each to its power."""
+        return self.pair_power * (1 + self.mirror) * n * (n - 1) // 2 + self.mirror_power * n
+
     def inside(self, k: Sequence[np.ndarray] | np.ndarray) -> Mask:
         """Whether points lie in the chamber and off its walls. k[n] is their coordinate n."""
         mask = k[0] >= self.lowest_node
@@ -70,7 +81,11 @@ class Scheme:
             mask = mask & (k[i - 1] < k[i])
         return mask
 
-    def closed(self, k: Sequence[np.ndarray]) -> Mask:
+    def lowest_after(self, lower: Ints) -> ArrayLike:
+        """The least index of a node's next level, after each row of lower ones."""
+        return lower[:, -1] + 1 if lower.shape[1] else self.lowest_node
+
+    def closed(self, k: Sequence[np.ndarray] | np.ndarray) -> Mask:
         """The same, but points on the walls count."""
         return self.inside([x + i + (self.mirror_power > 0) for i, x in enumerate(k)])
 
@@ -92,7 +107,7 @@ class Pass:
     @property
     def cut(self) -> float:
         """The L1 error that one stage may make by trimming tails, or by stepping in time."""
-        return self.accuracy / 100
+        return self.accuracy / 150
 
 
 def plan_passes(scheme: Scheme, tol: float, spacing: float | None) -> list[Pass]:
@@ -107,9 +122,12 @@ def plan_passes(scheme: Scheme, tol: float, spacing: float | None) -> list[Pass]
 
 
 def default_order(n: int, tol: float, spacing: float | None) -> int:
-    """Long stencils pay at tight tolerances. Shorter ones than these weaken the error estimate."""
-    if n == 4:  # for memory's sake
-        return 12
+    """Long stencils pay at tight tolerances, and among more levels, where they save many nodes.
+
+    Shorter ones than these weaken the error estimate.
+    """
+    if n > 2 and spacing is None:
+        return MAX_ORDER
     if n == 1 or tol < 1e-3 or spacing is not None:
         return 16
-    return 10 if n == 2 and tol >= 1e-2 else 12
+    return 10 if tol >= 1e-2 else 12

@@ -1,16 +1,19 @@
 """The density at one time, from one pass."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from fpsolve._types import Floats
-from fpsolve.grid.integrals import Rule, chamber_rule, line_rule, marginal, total_mass
-from fpsolve.grid.patch import Box, Patch
+from fpsolve._types import Floats, Ints
+from fpsolve.grid.box import density_at
+from fpsolve.grid.integrals import Rule, chamber_rule, line_rule, marginals, total_mass
+from fpsolve.grid.patch import Patch
+from fpsolve.grid.resampling import Interpolant
 from fpsolve.grid.scheme import Scheme
-from fpsolve.grid.stencils import interpolation_matrix
+from fpsolve.grid.stencils import interpolate, interpolation_weights
+from fpsolve.grid.team import ALONE, Team
 from fpsolve.results import archive
 
 
@@ -24,15 +27,20 @@ class Marginal:
     floor: float
 
     @classmethod
-    def of(cls, box: Box, level: int) -> "Marginal":
-        patch, (k, values) = box.patch, marginal(box, level)
-        x = patch.spacing * (k + patch.offset[level])
-        return cls(x, values, patch.scheme.reach, patch.scheme.floor)
+    def of_each_level(cls, patch: Patch) -> list["Marginal"]:
+        return [
+            cls(patch.spacing * (k + shift), values, patch.scheme.reach, patch.scheme.floor)
+            for (k, values), shift in zip(marginals(patch), patch.offset, strict=True)
+        ]
 
     def at(self, x: Floats) -> Floats:
-        index = (x - self.x[0]) * (len(self.x) - 1) / (self.x[-1] - self.x[0])
-        blocks = np.array_split(index, 1 + len(x) // 2**14)
-        p = [interpolation_matrix(i, len(self.x), self.reach) @ self.values for i in blocks]
+        size, reach = len(self.x), self.reach
+        index = (x - self.x[0]) * (size - 1) / (self.x[-1] - self.x[0])
+        blocks = np.array_split(index.clip(-reach - 1, size + reach)[:, None], 1 + len(x) // 2**14)
+        p = [
+            interpolate(self.values, np.array([size]), *interpolation_weights(i, reach))
+            for i in blocks
+        ]
         return np.where(x < self.floor, 0, np.concatenate(p))
 
     @cached_property
@@ -44,7 +52,7 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """p as a sum of patches. Their boxes are large, so they are made on demand and not kept."""
+    """p as a sum of patches."""
 
     patches: list[Patch]
     trimmed: float  # the mass that was cut off the tails so far
@@ -69,7 +77,7 @@ class Snapshot:
         nodes = np.split(part("nodes", ends[-1], n, kind="i"), ends[:-1])
         values = np.split(part("values", ends[-1]), ends[:-1])
         columns = zip(part("spacing", -1), nodes, values, part("offset", -1, n), strict=True)
-        return cls([Patch(scheme, *column) for column in columns], float(part("trimmed")))
+        return cls([_in_order(scheme, *column) for column in columns], float(part("trimmed")))
 
     @property
     def spacing(self) -> float:
@@ -79,38 +87,43 @@ class Snapshot:
     def negative_mass(self) -> float:
         return sum(-patch.masses.clip(max=0).sum() for patch in self.patches)
 
-    def boxes(self) -> list[Box]:
-        return [patch.unfold() for patch in self.patches]
-
     def at(self, z: Floats) -> Floats:
-        return np.sum([box.at(z) for box in self.boxes()], axis=0)
+        return np.sum([density_at(patch, z) for patch in self.patches], axis=0)
 
-    def mass_and_distance(self, other: "Snapshot") -> tuple[float, float]:
-        """∫ p, and ∫ |p − other| from the nodes of p."""
-        own, others, distance = self.boxes(), other.boxes(), 0.0
-        for patch, p, volumes in _overlay(own):
-            distance += float(np.abs(p - sum(_on_nodes(box, patch) for box in others)) @ volumes)
-        return sum(map(total_mass, own)), distance
+    def distance(self, other: "Snapshot", team: Team = ALONE) -> float:
+        """∫ |p − other|, from the nodes of p."""
+
+        def part(patch: Patch) -> float:
+            p, shares = self._overlay(patch, team)
+            difference = p - sum(_on_nodes(source, patch, team) for source in other.patches)
+            return float((np.abs(difference) * shares).sum()) * patch.spacing ** len(patch.offset)
+
+        return sum(team.map(part, self.patches))
 
     def distance_from(self, density: Callable[[Floats, float], Floats], t: float) -> float:
         """∫ |p − density(z, t)|: on the nodes of p, plus the density's mass beyond them."""
         within, covered = 0.0, 0.0
-        for patch, p, volumes in _overlay(self.boxes()):
-            true, shares = density(patch.z, t), volumes / patch.spacing ** patch.nodes.shape[1]
-            halved = patch.nodes[:, 0] == patch.scheme.floor
-            within += float(np.abs(p - true) @ np.where(halved, volumes / 2, volumes))
-            covered += total_mass(replace(patch, values=true * shares).unfold())
+        for patch in self.patches:
+            (p, shares), true = self._overlay(patch, ALONE), density(patch.z, t)
+            cells = np.where(patch.nodes[:, 0] == patch.scheme.floor, shares / 2, shares)
+            within += float(np.abs(p - true) @ cells) * patch.spacing ** len(patch.offset)
+            covered += total_mass(replace(patch, values=true * shares))
         return within + abs(1 - covered)
+
+    def _overlay(self, patch: Patch, team: Team) -> tuple[Floats, Floats]:
+        """All of p on one patch's nodes, and the patch's share of each cell, where they overlap."""
+        siblings = [_on_nodes(other, patch, team) for other in self.patches if other is not patch]
+        size = np.abs(patch.values) + 1e-300
+        return patch.values + sum(siblings), size / (size + sum(map(np.abs, siblings)))
 
     @cached_property
     def marginals(self) -> list[list[Marginal]]:
         """For each ordered level, its density's parts."""
-        boxes = self.boxes()
-        return [[Marginal.of(box, i) for box in boxes] for i in range(boxes[0].values.ndim)]
+        return list(map(list, zip(*map(Marginal.of_each_level, self.patches), strict=True)))
 
     def rules(self, fineness: float) -> tuple[list[Rule], Floats]:
         """A rule for each patch, and all their weights, scaled to add up to 1."""
-        rules = [chamber_rule(patch.unfold(), fineness) for patch in self.patches]
+        rules = [chamber_rule(patch, fineness) for patch in self.patches]
         weights = np.concatenate([rule.weights for rule in rules])
         return rules, weights / weights.sum()
 
@@ -128,21 +141,15 @@ class Snapshot:
         return means, variances
 
 
-def _overlay(boxes: list[Box]) -> Iterator[tuple[Patch, Floats, Floats]]:
-    """Each patch, the sum of all on its nodes, and the volume for which each node stands."""
-    for box in boxes:
-        patch = box.patch
-        siblings = [_on_nodes(sibling, patch) for sibling in boxes if sibling is not box]
-        # Where patches overlap, each takes a share of the volume.
-        size = np.abs(patch.values) + 1e-300
-        share = size / (size + sum(np.abs(values) for values in siblings))
-        yield patch, patch.values + sum(siblings), share * patch.spacing**box.values.ndim
+def _on_nodes(source: Patch, target: Patch, team: Team) -> Floats | float:
+    """One patch's density at another's nodes."""
+    (low, high), (least, most) = (p.spacing * (p.hull + p.offset) for p in (source, target))
+    if (most < low - source.spacing).any() or (least > high + source.spacing).any():
+        return 0.0
+    return Interpolant.of(source).on(target.spacing, target.nodes, target.offset, team)
 
 
-def _on_nodes(box: Box, patch: Patch) -> Floats:
-    """A box's density at another patch's nodes."""
-    window = patch.window
-    axes = [patch.spacing * (k + shift) for k, shift in zip(window.axes, patch.offset, strict=True)]
-    if any(z[-1] < box.axis(i)[0] or z[0] > box.axis(i)[-1] for i, z in enumerate(axes)):
-        return np.zeros(len(patch.nodes))
-    return box.on(axes).take(window.flat(patch.nodes))
+def _in_order(scheme: Scheme, spacing: float, nodes: Ints, values: Floats, offset: Floats) -> Patch:
+    """Files up to format 3 hold the nodes in another order."""
+    order = np.lexsort(nodes.T[::-1])
+    return Patch(scheme, spacing, nodes[order], values[order], offset)

@@ -6,19 +6,19 @@ from itertools import combinations, product
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.special import exprel
+from scipy.special import chdtri, exprel
 
 from fpsolve import _checks
-from fpsolve._types import Floats, Observable
+from fpsolve._types import Floats, Ints, Observable
 from fpsolve.dynamics import Dynamics
 from fpsolve.grid import adapt
 from fpsolve.grid.integrals import total_mass
-from fpsolve.grid.patch import Patch, Window
+from fpsolve.grid.patch import Patch, lattice_points
 from fpsolve.grid.scheme import Pass, Scheme
 from fpsolve.grid.stencils import derivative_weights
 
-_PROBES = {1: 10_000, 2: 40_000, 3: 200_000, 4: 500_000}  # cells in one look at the density
-_FIRST_CELLS = {1: 20_000, 2: 100_000, 3: 500_000, 4: 1_500_000}  # at most, in the first pass
+_PROBES = {1: 1e4, 2: 4e4, 3: 2e5, 4: 5e5, 5: 2e6}  # cells in one look at the density
+_FIRST_CELLS = {1: 2e4, 2: 1e5, 3: 5e5, 4: 1.5e6, 5: 2e7}  # at most, in the first pass
 _MOST_CELLS = 1e7  # beyond the second pass
 
 
@@ -30,16 +30,14 @@ def delta_start(dynamics: Dynamics, times: Floats, controls: Pass) -> tuple[Patc
     s = np.cbrt(0.1 * controls.accuracy * min(levels * times[0], 1)) / levels
     s = min(s, times[0] / 2 ** (1 + controls.number))  # an error that two passes share goes unseen
     if controls.spacing is not None:
-        return _gaussian_ensemble(
-            dynamics, s, early_spacing(controls.spacing, s, times), controls
-        ), s
-    patch = _gaussian_ensemble(dynamics, s, 0.45 * np.sqrt(dynamics.a * s), controls)
-    for _ in range(20):
-        spacing = adapt.fitted_spacing(patch.unfold(), controls.roughness)
-        if spacing > 0.97 * patch.spacing:
-            break
-        patch = _gaussian_ensemble(dynamics, s, spacing, controls)
-    return patch, s
+        patch = _gaussian_ensemble(dynamics, s, early_spacing(controls.spacing, s, times), controls)
+    else:
+        patch = _gaussian_ensemble(dynamics, s, 0.45 * np.sqrt(dynamics.a * s), controls)
+        for _ in range(20):
+            if (spacing := adapt.fitted_spacing(patch, controls.roughness)) > 0.97 * patch.spacing:
+                break
+            patch = _gaussian_ensemble(dynamics, s, spacing, controls)
+    return replace(patch, values=patch.values / total_mass(patch)), s
 
 
 def early_spacing(spacing: float, s: float, times: Floats) -> float:
@@ -57,20 +55,27 @@ def _covariance(dynamics: Dynamics, s: float) -> Floats:
 
 
 def _gaussian_ensemble(dynamics: Dynamics, s: float, spacing: float, controls: Pass) -> Patch:
-    """p at small s, with the drift cut to its poles and linear terms: Π d^m exp(−zᵀ Σ⁻¹ z / 2)."""
+    """The shape of p at small s, for the drift's poles and linear terms: Π d^m exp(−zᵀΣ⁻¹z/2)."""
     n, scheme, covariance = dynamics.n, controls.scheme, _covariance(dynamics, s) / s
-    # Repulsion pushes the outermost level beyond the range of a free one.
-    push = scheme.pair_power * dynamics.chamber.images * (n - 1) + scheme.mirror_power
-    edge = np.sqrt(covariance[0, 0] * s * (2 * np.log(1 / controls.cut) + 4 * push)) / spacing
-    window = Window.between(np.full(n, max(scheme.floor, -edge)), np.full(n, edge))
-    nodes = window.nodes(scheme.inside(window.mesh))
+    # zᵀΣ⁻¹z is χ²-distributed, and each power of a distance adds a degree of freedom.
+    radius2 = chdtri(n + scheme.degree(n), controls.cut / 20)
+    root = np.linalg.cholesky(covariance * s) / spacing
+    whiten = np.linalg.inv(root)
+
+    def within_ellipsoid(lower: Ints) -> tuple[Floats, Floats]:
+        u = lower @ whiten[: (i := lower.shape[1]), :i].T
+        middle, half = u @ root[i, :i], root[i, i] * np.sqrt((radius2 - (u**2).sum(-1)).clip(0))
+        return np.maximum(middle - half, scheme.lowest_after(lower)), middle + half
+
+    nodes = lattice_points(n, within_ellipsoid)
     x = nodes * (spacing / np.sqrt(s))
     p = np.exp(-((x @ np.linalg.inv(covariance)) * x).sum(-1) / 2)
     p *= (x**scheme.mirror_power).prod(-1)
     for sign, (lower, upper) in product(dynamics.chamber.signs, combinations(x.T, 2)):
         p *= (upper + sign * lower) ** scheme.pair_power
-    shape = Patch.aligned(scheme, spacing, nodes, p).select(p > 1e-3 * controls.cut * p.mean())
-    return Patch.aligned(scheme, spacing, shape.nodes, shape.values / total_mass(shape.unfold()))
+    if not len(p):
+        raise ValueError("spacing is too coarse: no node of the grid holds any density")
+    return Patch.aligned(scheme, spacing, nodes, p).select(p > 1e-3 * controls.cut * p.mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +120,13 @@ class InitialDensity:
             look = wider
         raise ValueError("initial must be a density, but it falls off too slowly at large |z|")
 
-    def start(self, controls: Pass) -> Patch:
+    def start(self, controls: Pass, tol: float) -> Patch:
+        patch = self._resolved(controls)
+        if controls.number == 0:
+            self._check_mass(patch, tol)
+        return self._with_wall_mass(patch)
+
+    def _resolved(self, controls: Pass) -> Patch:
         """The density on a lattice fine enough for it, or as fine as this pass allows."""
         if controls.spacing is not None:
             return self._sample(controls.spacing)
@@ -130,11 +141,11 @@ class InitialDensity:
                     f"initial is too rough or too wide for a lattice of {_MOST_CELLS:.0e} cells"
                 )
             patch = self._sample(spacing)
-            spacing = adapt.fitted_spacing(patch.unfold(), controls.roughness)
+            spacing = adapt.fitted_spacing(patch, controls.roughness)
             if patch.spacing == finest or spacing > 0.97 * patch.spacing:
                 return patch
 
-    def with_wall_mass(self, patch: Patch) -> Patch:
+    def _with_wall_mass(self, patch: Patch) -> Patch:
         """The lattice has p = 0 on the walls, so any mass that the density has there moves in."""
         scheme, values, n = self.scheme, patch.values.copy(), patch.nodes.shape[1]
         # Each wall has a normal, along which the nodes beside it lie at the distance 1.
@@ -147,10 +158,10 @@ class InitialDensity:
                 values[beside] += _wall_share(power, scheme.order) * on_wall
         return replace(patch, values=values)
 
-    def check_mass(self, patch: Patch, tol: float) -> None:
+    def _check_mass(self, patch: Patch, tol: float) -> None:
         """Refuse a density whose mass differs from 1 by more than quadrature can explain."""
-        mass, rougher = (total_mass(p.unfold()) for p in (patch, self._sample(1.5 * patch.spacing)))
-        if abs(mass - 1) > tol + 4 * abs(mass - rougher) + adapt.roughness(patch.unfold()):
+        mass, rougher = (total_mass(p) for p in (patch, self._sample(1.5 * patch.spacing)))
+        if abs(mass - 1) > tol + 4 * abs(mass - rougher) + adapt.roughness(patch):
             raise ValueError(
                 f"initial must integrate to 1 over the chamber z_1 ≤ … ≤ z_n"
                 f"{' with z_1 ≥ 0' if self.scheme.mirror else ''}, got {mass:.6g}"
@@ -163,9 +174,14 @@ class InitialDensity:
         return self._sample(self._spacing(_PROBES[self.corners.shape[1]]), searching)
 
     def _sample(self, spacing: float, searching: bool = False) -> Patch:
-        corners = self.corners.clip(self.scheme.floor)
-        window = Window.between(*corners / spacing)
-        nodes = window.nodes(self.scheme.inside(window.mesh))
+        low, high = self.corners.clip(self.scheme.floor) / spacing
+
+        def within_box(lower: Ints) -> tuple[Floats, Floats]:
+            level = lower.shape[1]
+            least = np.maximum(np.floor(low[level]), self.scheme.lowest_after(lower))
+            return least, np.ceil(high[level])
+
+        nodes = lattice_points(len(low), within_box)
         p = _checks.evaluate("initial", self.function, spacing * nodes, lenient=searching)
         # Small negative values pass, as the tails of an earlier solution have them.
         if not searching and -p[p < 0].sum() >= 0.01 * p.sum():

@@ -5,7 +5,6 @@ from functools import cache
 import findiff
 import numpy as np
 import sympy as sp
-from scipy.sparse import csr_array
 from scipy.special import comb
 
 from fpsolve._jit import compiled
@@ -27,20 +26,12 @@ def interpolation_weights(x: Floats, reach: int) -> tuple[Ints, Floats]:
     return first.reshape(x.shape), weights.reshape(*x.shape, 2 * reach)
 
 
-def interpolation_matrix(x: Floats, size: int, reach: int) -> Floats | csr_array:
-    """Takes values at 0, …, size − 1, with zeros beyond, to values at x."""
-    first, weights = interpolation_weights(x.clip(-reach - 1, size + reach), reach)
-    if size <= 256:  # BLAS is faster on the dense matrix, zeros and all
-        return _banded(first, weights, size)
-    columns = first[:, None] + np.arange(2 * reach)
-    weights[(columns < 0) | (columns >= size)] = 0
-    starts = 2 * reach * np.arange(len(x) + 1)
-    return csr_array((weights.ravel(), columns.clip(0, size - 1).ravel(), starts), (len(x), size))
-
-
-def smooth_step(k: Ints, reach: int) -> Floats:
-    """Θ(k) such that ∫_0^∞ f = Σ Θ(k) f(k), for an f that continues smoothly below 0."""
-    return _step_table(reach)[np.clip(k + reach, 0, 2 * reach)]
+@cache
+def step_table(reach: int) -> Floats:
+    """Θ(−reach), …, Θ(reach), with ∫_0^∞ f = Σ Θ(k) f(k) if f continues smoothly below 0."""
+    x, weights = np.polynomial.legendre.leggauss(reach)
+    one_cell = weights / 2 @ interpolation_weights((x + 1) / 2, reach)[1]
+    return np.append(0, np.cumsum(one_cell / one_cell.sum()))
 
 
 def gregory(k: Ints) -> Floats:
@@ -53,13 +44,6 @@ def gregory(k: Ints) -> Floats:
 def binomial_signs(m: int) -> Floats:
     """(−1)^j C(m, j): the weights of an m-th difference, and of barycentric interpolation."""
     return (-1.0) ** np.arange(m + 1) * comb(m, np.arange(m + 1))
-
-
-@cache
-def _step_table(reach: int) -> Floats:
-    x, weights = np.polynomial.legendre.leggauss(reach)
-    one_cell = weights / 2 @ interpolation_weights((x + 1) / 2, reach)[1]
-    return np.append(0, np.cumsum(one_cell))
 
 
 @cache
@@ -111,13 +95,3 @@ def _lagrange(x: Floats, barycentric: Floats) -> tuple[Ints, Floats]:
         for j in range(width):
             weights[point, j] /= total
     return first, weights
-
-
-@compiled
-def _banded(first: Ints, weights: Floats, size: int) -> Floats:
-    """A matrix of `size` columns, in which each row of weights starts at the column `first`."""
-    matrix = np.zeros((len(first), size))
-    for row, start in enumerate(first):
-        for column in range(max(start, 0), min(start + weights.shape[1], size)):
-            matrix[row, column] = weights[row, column - start]
-    return matrix
