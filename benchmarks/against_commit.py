@@ -33,6 +33,8 @@ def cases():
     yield "circuit", lambda: fp.simulate_circuit(weak, 20, seed=1).entropy()
     yield "exact draws", lambda: fp.exact.sample(model, 2, 10_000, seed=1).entropy()
     yield "grid", lambda: fp.solve_grid(fp.Model("A", 2), 2).entropy()
+    yield "grid, N = 3, γt = 700", lambda: fp.solve_grid(model, 700, 1e-4)
+    yield "grid, N = 4, γt = 1", lambda: fp.solve_grid(fp.Model("A", 4), 1, 1e-3)
 
 
 def serve():
@@ -63,7 +65,7 @@ def compare(commit):
         ]
         for name, _ in cases():
             warm = [ask(side, name) for side in 2 * sides][-1]  # the first turn compiles
-            rounds = max(8, int(SECONDS / warm))
+            rounds = max(3, int(SECONDS / warm))
             before, now = np.transpose([[ask(side, name) for side in sides] for _ in range(rounds)])
             print(f"{name}: {np.median(now / before):.2f} times as long ({1e3 * now.min():.0f} ms)")
         for side in sides:

@@ -1,17 +1,20 @@
 """Class A, weak Born measurement: fpsolve beside a direct NumPy version of the paper's recipe."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best_time, hardware, one_core, report
+from timing import SUMMARY, hardware, one_core, side_by_side, summary, write_table
 
 import fpsolve as fp
 
-GAMMA, STEPS = 0.04, 100
+GAMMAS, STEPS = (0.003, 0.04), 100
 
 
-def direct(n, rng):
+def direct(model, rng):
     """One trajectory, with a Haar draw, a QR decomposition and an SVD per step."""
-    r = np.sqrt(GAMMA)
+    n, r = model.n, np.sqrt(model.gamma)
     frame, triangle = np.eye(n, dtype=complex), np.eye(n, dtype=complex)
     for _ in range(STEPS):
         q, upper = np.linalg.qr(rng.normal(size=(n, n)) + 1j * rng.normal(size=(n, n)))
@@ -24,31 +27,23 @@ def direct(n, rng):
     return np.log(np.linalg.svd(triangle, compute_uv=False))
 
 
-def compare(n, samples, repeats, target):
-    model, rng = fp.Model("A", n, gamma=GAMMA), np.random.default_rng(1)
-    with one_core(), threadpool_limits(1):
-        theirs = best_time(lambda: direct(n, rng), repeats)[0] / STEPS
-        alone, _ = best_time(lambda: fp.simulate_circuit(model, STEPS, samples, 1, workers=1), 2)
-    together, _ = best_time(lambda: fp.simulate_circuit(model, STEPS, samples, 1), 2)
-    ours = alone / samples / STEPS
-    found = (
-        f"{theirs / ours:.1f} times faster ({ours * 1e6:.1f} against {theirs * 1e6:.0f} µs a step)"
-    )
-    report(f"circuit, N = {n}, one core", found, f"{target} times", theirs / ours >= target)
-    speedup = alone / together
-    report(
-        f"circuit, N = {n}, two cores beside one",
-        f"{speedup:.2f} times faster",
-        "above 1",
-        speedup > 1,
-    )
-
-
 def main():
-    compare(8, samples=1024, repeats=20, target=10)
-    compare(100, samples=6, repeats=2, target=2)
+    faster, gains, rng = {}, [], np.random.default_rng(1)
+    for (n, samples), gamma in product({3: 4096, 8: 1024, 16: 256, 40: 32, 100: 6}.items(), GAMMAS):
+        model = fp.Model("A", n, gamma=gamma)
+        run = partial(fp.simulate_circuit, model, STEPS, samples, 1, progress=False)
+        alone = partial(run, workers=1)
+        with one_core(), threadpool_limits(1):
+            theirs, ours = side_by_side(partial(direct, model, rng), alone, rounds=3)
+        faster.setdefault(n <= 16, []).append((samples * theirs / ours, model, gamma * STEPS))
+        gains.append((np.divide(*side_by_side(alone, run, rounds=3)), model, gamma * STEPS))
+    rows = [
+        summary("times faster than NumPy, N = 3 to 16", faster[True], min, "{:.1f}"),
+        summary("times faster than NumPy, N = 40 and 100", faster[False], min, "{:.1f}"),
+        summary("times faster on two cores than on one", gains, min, "{:.2f}"),
+    ]
+    write_table("performance.md", "circuits", f"Measured on {hardware()}.", SUMMARY, rows)
 
 
 if __name__ == "__main__":
-    print(hardware())
     main()

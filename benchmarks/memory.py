@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from timing import report
+from timing import write_table
 
 SCRIPT = """
 import sys, numpy as np, fpsolve as fp
@@ -14,12 +14,12 @@ print(next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in l
 
 
 def main():
-    usual, large = (
-        int(subprocess.check_output([sys.executable, "-c", SCRIPT, count])) / 1e3
-        for count in ("50000", "500000")
-    )
-    found = f"{large / usual:.2f} times ({large:.0f} MB; its spectra would take 640 MB more)"
-    report("streaming memory, 500,000 samples beside 50,000", found, "flat", large < 1.1 * usual)
+    rows = []
+    for samples in 50_000, 500_000:
+        peak = int(subprocess.check_output([sys.executable, "-c", SCRIPT, str(samples)])) / 1e3
+        rows.append([f"{samples:,}", f"{peak:.0f}", f"{samples * 20 * 8 * 8 / 1e6:.0f}"])
+    header = ["samples", "peak of the process", "the spectra, had they been kept"]
+    write_table("performance.md", "memory", "Megabytes, for N = 8 and 20 times.", header, rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Runs every speed benchmark, and rewrites the table and the plot in docs/performance.md.
+"""Runs every speed benchmark, and rewrites the tables and the plot in docs/performance.md.
 
 Needs Linux and the extra [benchmark], and an otherwise idle machine.
 """
@@ -12,7 +12,7 @@ import memory
 import numpy as np
 import read_speed
 from matplotlib.figure import Figure
-from timing import DOCS, ROWS, hardware, write_table
+from timing import DOCS
 
 
 def draw(ax, points, goal, **labels):
@@ -43,10 +43,3 @@ if __name__ == "__main__":
     )
     draw(right, grid, 1e-3, xlabel="seconds", ylabel="L1 error", title="Grid, N = 2")
     figure.savefig(DOCS / "figures" / "work_precision.png", dpi=90)
-    write_table(
-        "performance.md",
-        "speed",
-        f"Measured on {hardware()}.",
-        ["work", "measured", "target", ""],
-        ROWS,
-    )

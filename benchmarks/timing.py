@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from timeit import timeit
 
+import numpy as np
+
 DOCS = Path(__file__).parent.parent / "docs"
-ROWS = []  # everything reported so far
+SUMMARY = ["work", "cases", "median", "worst"]
 
 
 def best_time(function, repeats=3):
@@ -50,9 +52,14 @@ def hardware():
     return f"{name}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
 
 
-def report(what, found, target, met):
-    ROWS.append([what, found, target, "met" if met else "**missed**"])
-    print(f"{'met   ' if met else 'MISSED'} {what}: {found} (target {target})", flush=True)
+def summary(work, found, worst=max, form="{:.2g}"):
+    """A row under SUMMARY. `found` holds (figure, model, γt) for each case of a sweep."""
+    figure, model, t = worst(found, key=lambda case: case[0])
+    case = f"{model.symmetry}, N = {model.n}, {model.measurement}, γt = {t:g}"
+    median = np.median([figure for figure, *_ in found])
+    cells = [work, str(len(found)), form.format(median), f"{form.format(figure)} ({case})"]
+    print(*cells, sep=" | ", flush=True)
+    return cells
 
 
 def write_table(page, name, caption, header, rows):

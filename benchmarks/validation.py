@@ -53,7 +53,9 @@ def grid():
         (1, 1e-8, [1e-4, 2, 1200]),
         (2, 1e-6, [1e-4, 2, 1200]),
         (3, 1e-4, [1e-4, 2, 1200]),
-        (4, 1e-2, [1]),
+        (4, 1e-3, [1]),
+        (4, 1e-2, [1200]),
+        (5, 1e-2, [1]),
     ]
     fp.solve_grid(fp.Model("A", 2), 1).pdf([0, 1], 1)  # compiles
     for n, tol, t in [(n, tol, t) for n, tol, times in cases for t in times]:
