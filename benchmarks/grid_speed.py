@@ -67,15 +67,18 @@ def larger_cases():
 
 
 def beside_itself():
-    gains, costs = [], []
+    gains, over_last, over_ends = [], [], []
     for model, t, tol in larger_cases():
-        runs = [ours(model, t, tol), ours(model, t, tol, 2)]
-        runs.append(ours(model, np.linspace(t / 100, t, 100), tol, 2))
-        one, two, many = side_by_side(*runs, rounds=2, warm=False)
+        runs = [
+            ours(model, times, tol, 2) for times in (t, [t / 100, t], np.linspace(t / 100, t, 100))
+        ]
+        one, two, ends, many = side_by_side(ours(model, t, tol), *runs, rounds=2, warm=False)
         gains.append((one / two, model, t))
-        costs.append((many / two, model, t))
-    yield summary("times faster on two cores than on one: N = 3 and 4", gains, min, "{:.2f}")
-    yield summary("100 equally spaced times, over the last alone", costs, max, "{:.2f}")
+        over_last.append((many / two, model, t))
+        over_ends.append((many / ends, model, t))
+    yield summary("times faster on two cores than on one", gains, min, "{:.2f}")
+    yield summary("cost of 100 equally spaced times, over the last alone", over_last, max, "{:.2f}")
+    yield summary("the same, over the first and the last", over_ends, max, "{:.2f}")
 
 
 def work_and_precision():

@@ -57,15 +57,16 @@ def grid():
         (4, 1e-2, [1200]),
         (5, 1e-2, [1]),
     ]
-    fp.solve_grid(fp.Model("A", 2), 1).pdf([0, 1], 1)  # compiles
+    for n, tol in (2, 1e-6), (3, 1e-2):  # compiles
+        fp.solve_grid(fp.Model("A", n), 1, tol).pdf(range(n), 1)
     for n, tol, t in [(n, tol, t) for n, tol, times in cases for t in times]:
         seconds, peaks, true, estimates, ratios = [], [], [], [], []
         for model in models_of(CLASSES.values(), n):
             if n > 2:  # tracing would slow the small cases, which need next to nothing
                 tracemalloc.start()
-            began = time.perf_counter()
-            solution = fp.solve_grid(model, t, tol)
-            seconds.append(time.perf_counter() - began)
+            began = time.process_time()
+            solution = fp.solve_grid(model, t, tol, workers=1)
+            seconds.append(time.process_time() - began)
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e9)
             tracemalloc.stop()
             estimates.append(solution.error[0])

@@ -84,7 +84,8 @@ class March:
         dynamics, times, cut, team = self.dynamics, self.times, self.controls.cut, self.team
         lines = Lines.of(patch.nodes)
         spacing = self._spacing(patch, lines, now)
-        span = max(_DIFFUSION_PER_STAGE[dynamics.n] * spacing**2 / dynamics.a, now / 3)
+        shortest = now / max(dynamics.n, 3)  # or a fine lattice would take very many stages
+        span = max(_DIFFUSION_PER_STAGE[dynamics.n] * spacing**2 / dynamics.a, shortest)
         span = self._fit(min(span, 2 * now if self.start else np.inf), now)
         peak, slip = _drift_at_peak(dynamics, patch, span)
         # A uniform drift only translates p, and that commutes with the diffusion.
