@@ -45,7 +45,10 @@ def a_few(count: int, most: int) -> list[int]:
 
 def readable(text: str, stream: Any) -> str:
     """With the symbols that the stream's encoding lacks spelt out, such as gamma and +/-."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return spelt_for(getattr(stream, "encoding", None) or "utf-8", text)
+
+
+def spelt_for(encoding: str, text: str) -> str:
     if text.isascii() or _can_encode(text, encoding):
         return text
     parts = []

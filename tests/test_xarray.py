@@ -62,7 +62,7 @@ def test_a_streamed_run_has_all_that_it_kept_under_any_names(tmp_path):
     table = xr.load_dataset(tmp_path / "run.nc")
     np.testing.assert_equal(table["a_b_mean"].values, run["a/b"].mean)
     np.testing.assert_equal(table["a_b1_mean"].values, run["a b"].mean)
-    assert table["ρ_width"].values.tolist() == [1, 2]
+    assert table["rho_width"].values.tolist() == [1, 2]
 
 
 def test_wires_and_data_say_what_they_are():

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpsolve import _checks, observables
-from fpsolve._text import as_html, readable
+from fpsolve._text import as_html, readable, spelt_for
 from fpsolve._types import Floats, Integer, Observable
 from fpsolve.model import chamber_of, checked_branch, dynamics_of, time_label
 from fpsolve.results import display, reliability, statistics
@@ -247,7 +247,7 @@ class Ensemble(Result[Run]):
             )
         variables, axes, prefixes = dict[str, Any](), {}, list[str]()
         for name in self.kept:
-            prefix = re.sub(r"\W", "_", name)  # netCDF refuses many other characters
+            prefix = re.sub(r"\W", "_", spelt_for("ascii", name))  # netCDF refuses much else
             prefixes.append(prefix := prefix + str(len(prefixes)) * (prefix in prefixes))
             own, own_axes = variables_of(self[name], f"{prefix}_x")
             variables |= {f"{prefix}_{key}": variable for key, variable in own.items()}
