@@ -87,9 +87,9 @@ def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str 
             if difference := first_difference(a, b):
                 return f"{key}: {difference}"
         elif key == "fingerprint":
-            # A user's function, by its values. Rounding may differ between machines.
+            # A user's function, by its values. Between processors, its probes differ by up to 1e-7.
             if len(a or []) != len(b or []) or not np.allclose(
-                a or [], b or [], rtol=1e-9, atol=1e-13
+                a or [], b or [], rtol=1e-6, atol=1e-13
             ):
                 return "the function gives other values"
         elif not np.array_equal(np.asarray(a), np.asarray(b)):
