@@ -88,7 +88,7 @@ def test_kernel_equals_its_numpy_twin(kind, n):
 @pytest.mark.parametrize(
     ("width", "h"), [(0, 1e-6), (1e-5, 1e-16), (0.1, 1e-7), (3, 1e-4), (3000, 2)]
 )
-@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("count", [1, 6])
 def test_distant_levels_push_as_in_the_numpy_twin(kind, width, h, count):
     model, rng = fp.Model(kind[0], 301, kind[1]), np.random.default_rng(1)
     z = np.ascontiguousarray(chamber_of(model).fold(width * rng.uniform(-1, 1, (count, 301))).T)
@@ -99,6 +99,18 @@ def test_distant_levels_push_as_in_the_numpy_twin(kind, width, h, count):
     np.testing.assert_allclose(
         paths.z, chamber_of(model).fold(moved.T), rtol=0, atol=1e-4 * drift + 1e-13
     )
+
+
+@pytest.mark.parametrize("kind", [("A", "born"), ("BDI", "born"), ("DIII", "forced")])
+@pytest.mark.parametrize("n", [65, 700])
+def test_a_lone_path_is_the_same_as_in_a_batch(kind, n):
+    model, rng = fp.Model(kind[0], n, kind[1]), np.random.default_rng(1)
+    z = np.tile(chamber_of(model).fold(rng.normal(size=n)), (8, 1))
+    states = np.tile(rng.integers(2**64, size=4, dtype=np.uint64), (8, 1))
+    lone, batch = Paths(model, z[:1], states[:1]), Paths(model, z, states)
+    for paths in lone, batch:
+        paths.step(np.array([1e-6, 1e-4, 1e-3]))
+    np.testing.assert_allclose(lone.z[0], batch.z[0], atol=1e-10)
 
 
 @pytest.mark.parametrize("draws", [1, 3])

@@ -22,6 +22,7 @@ _OCTAVES = 36
 _NEAREST, _FLAT = 1e-9, 20.0  # the distances between which the sum is fitted
 _NEGLIGIBLE = 22.0  # the λd from which a term is left out
 _SMOOTH = 30.0  # a pair is distant once 1/|hF′| exceeds this
+_TINY = 1e-100  # keeps products from becoming denormal, and slow
 
 
 @cache
@@ -57,44 +58,133 @@ def are_apart(z: Floats, shift: int, distance: float) -> bool:
 
 @compiled
 def add_distant(
-    drift: Floats, z: Floats, work: Floats, places: int, h: float, limit: float, weights: Floats
+    drift: Floats,
+    z: Floats,
+    work: Floats,
+    lanes: int,
+    places: int,
+    mirrored: bool,
+    h: float,
+    limit: float,
+    weights: Floats,
 ) -> None:
-    """The force of all pairs `places` or more apart, for F(∞) = `limit`. Arrays are (n, lanes).
+    """The force of all pairs `places` or more apart, for F(∞) = `limit`.
 
-    work[0] holds the p of each level's gap above, and work[1] is scratch.
+    work[0] holds the p of each level's gap above, and work[1] is scratch. Of a `mirrored` spectrum
+    only the upper half is served: a level is pushed down as its image is pushed up.
     """
-    (n, lanes), gaps, spans = z.shape, work[0], work[1]
+    n, gaps, spans, upper = len(z) // lanes, work[0], work[1], z[places * lanes :]
     octaves = min(int(math.log2(_NEGLIGIBLE / distant_from(h))) + 1, _OCTAVES)
     # Four octaves pass through the registers at once.
     w, groups = (weights[0] + h * weights[1]).reshape(2, -1, 4), -(-octaves // 4)
-    gap, span, total = aligned(1, lanes)[0], aligned(1, lanes)[0], aligned(1, lanes)[0]
-    sums = aligned(2 * groups, 4 * MOST_LANES)
-    for i in range(n - places):
-        for x in range(lanes):
-            spans[i, x] = 1 - rise(z[i + places, x] - z[i, x])
-    for direction in 1, -1:
+    sums, count, ways = aligned(2 * groups, 4 * MOST_LANES), n - places, 2 - mirrored
+    for x in range(len(upper)):
+        spans[x] = 1 - rise(upper[x] - z[x])
+    gaps[len(z) - lanes :].fill(1.0)  # nothing lies beyond either end
+    rows, gap_rows, span_rows = drift.reshape(n, -1), gaps.reshape(n, -1), spans.reshape(n, -1)
+    drift[: mirrored * len(z) // 2].fill(0.0)
+    if lanes == 1:
+        _sweep_in_pieces(drift, gaps, spans[:count], sums, w, limit, ways)
+    for way in range(ways if lanes > 1 else 0):
         sums.fill(0.0)
-        for count in range(1, n - places + 1):
-            # The source joins the sums, which then push the target.
-            source = count - 1 if direction > 0 else n - count
-            target = source + direction * places
-            behind, lower = min(max(source - (direction > 0), 0), n - 2), min(source, target)
+        targets, direction, behind = (rows[:count], -1, places) if way else (rows[places:], 1, -1)
+        _sweep(targets, gap_rows, span_rows, sums, w, limit, direction, behind)
+    for i in range(mirrored * n // 2):
+        for x in range(lanes):
+            rows[np.uint64(n - 1 - i), x] -= rows[i, x]
+
+
+@compiled
+def _sweep(
+    drift: Floats,
+    gaps: Floats,
+    spans: Floats,
+    sums: Floats,
+    w: Floats,
+    limit: float,
+    direction: int,
+    behind: int,
+) -> None:
+    """Up or down the rows i: a source joins the sums across gaps[i + behind], and they push
+    target i across spans[i]."""
+    rows, lanes = drift.shape
+    gap, span, total = aligned(1, lanes)[0], aligned(1, lanes)[0], aligned(1, lanes)[0]
+    for count in range(1, rows + 1):
+        i = count - 1 if direction > 0 else rows - count
+        for x in range(lanes):
+            total[x] = count * limit
+        for series in range(2):
             for x in range(lanes):
-                total[x] = count * limit
-            for series in range(2):
+                q, r = 1 - gaps[i + behind, x], spans[i, x]
+                gap[x], span[x] = (q * q * q, r * r * r) if series else (q, r)
+            for group in range(len(sums) // 2):
+                row, w0, w1 = 2 * group + series, w[series, group, 0], w[series, group, 1]
+                w2, w3 = w[series, group, 2], w[series, group, 3]
                 for x in range(lanes):
-                    q, r = 1 - gaps[behind, x], spans[lower, x]
-                    gap[x], span[x] = (q * q * q, r * r * r) if series else (q, r)
-                for group in range(groups):
-                    row, w0, w1 = 2 * group + series, w[series, group, 0], w[series, group, 1]
-                    w2, w3 = w[series, group, 2], w[series, group, 3]
-                    for x in range(lanes):
-                        state = _term(sums, row, x, w0, (total[x], gap[x], span[x]))
-                        state = _term(sums, row, x + MOST_LANES, w1, state)
-                        state = _term(sums, row, x + 2 * MOST_LANES, w2, state)
-                        total[x], gap[x], span[x] = _term(sums, row, x + 3 * MOST_LANES, w3, state)
-            for x in range(lanes):
-                drift[target, x] += direction * total[x]
+                    state = _term(sums, row, x, w0, (total[x], gap[x], span[x]))
+                    state = _term(sums, row, x + MOST_LANES, w1, state)
+                    state = _term(sums, row, x + 2 * MOST_LANES, w2, state)
+                    total[x], gap[x], span[x] = _term(sums, row, x + 3 * MOST_LANES, w3, state)
+        for x in range(lanes):
+            drift[i, x] += direction * total[x]
+
+
+@compiled
+def _sweep_in_pieces(
+    drift: Floats, gaps: Floats, spans: Floats, sums: Floats, w: Floats, limit: float, ways: int
+) -> None:
+    """The sweeps of a lone trajectory, cut into pieces that fill the lanes: first those of the
+    way up, then any of the way down."""
+    n, count, pieces = len(drift), len(spans), MOST_LANES // ways
+    rows = -(-count // pieces)
+    room = aligned(3 * rows, MOST_LANES).reshape(3, rows, MOST_LANES)
+    room.ravel().fill(0.0)
+    pushes, cut_gaps, cut_spans = room[0], room[1], room[2]
+    for x in range(pieces):
+        for i in range(min(rows, count - x * rows)):
+            k = x * rows + i
+            cut_gaps[i, x], cut_spans[i, x] = gaps[k - 1], spans[k]
+            if ways > 1:
+                cut_gaps[i, pieces + x], cut_spans[i, pieces + x] = gaps[-1 - k], spans[-1 - k]
+    _start_pieces(sums, cut_gaps)
+    _sweep(pushes, cut_gaps, cut_spans, sums, w, 0.0, np.int64(1), np.int64(0))
+    for x in range(pieces):
+        for i in range(min(rows, count - x * rows)):
+            k = x * rows + i
+            drift[n - count + k] += pushes[i, x] + (k + 1) * limit
+            if ways > 1:
+                drift[count - 1 - k] -= pushes[i, pieces + x] + (k + 1) * limit
+
+
+@compiled
+def _start_pieces(sums: Floats, gaps: Floats) -> None:
+    """Set each lane's sums to those at the end of the lane before. As they are linear, a piece
+    hands on its own sums, plus those that it received times e^(−λd) across its whole length."""
+    lanes, width, groups = gaps.shape[1], 2 * MOST_LANES, len(sums) // 2
+    # Both series stand side by side, which keeps the processor busier.
+    own, scratch = aligned(groups, 4 * width), aligned(2, 2 * lanes)
+    gap, across = scratch[0], scratch[1]
+    own.fill(0.0)
+    across.fill(1.0)
+    for i in range(len(gaps)):
+        for x in range(lanes):
+            q = 1 - gaps[i, x]
+            gap[x], gap[x + MOST_LANES] = q, q * q * q
+        for x in range(len(gap)):
+            across[x] = across[x] * gap[x] + _TINY
+        for group in range(groups):
+            for x in range(len(gap)):
+                state = _term(own, group, x, 0.0, (0.0, gap[x], 0.0))
+                state = _term(own, group, x + width, 0.0, state)
+                state = _term(own, group, x + 2 * width, 0.0, state)
+                gap[x] = _term(own, group, x + 3 * width, 0.0, state)[1]
+    for octave in range(4 * groups):
+        (group, k), received = divmod(octave, 4), 0.0
+        for x in range(width):
+            series, lane = divmod(x, MOST_LANES)
+            sums[2 * group + series, k * MOST_LANES + lane] = received
+            received = own[group, k * width + x] + received * across[x]
+            across[x] = across[x] * across[x] + _TINY
 
 
 @inlined
@@ -104,5 +194,4 @@ def _term(
     """The state is the force so far, and e^(−λd) across the source's gap and on to the target."""
     force, gap, span = state
     own = sums[row, x] = 1 + gap * sums[row, x]
-    # The small number keeps the squares from becoming denormal, and slow.
-    return force + weight * own * span, gap * gap + 1e-100, span * span + 1e-100
+    return force + weight * own * span, gap * gap + _TINY, span * span + _TINY

@@ -35,9 +35,10 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
 
     @compiled
     def add_repulsion(
-        parts: Floats, z: Floats, work: Floats, lanes: int, h: float, distant: Floats
-    ) -> None:
-        """μ from the walls z_m = z_n. Given `distant` weights, they serve for the far pairs."""
+        parts: Floats, z: Floats, work: Floats, lanes: int, h: float, many: bool
+    ) -> int:
+        """μ from the walls z_m = z_n. Among `many` levels it leaves out the distant pairs, and
+        returns from how many places apart; else 0."""
         gaps, p, on_lower, upper = work[0], work[1], parts[0], z[lanes:]
         for x in range(len(upper)):
             gaps[x], p[x] = rise(upper[x] - z[x]), 0.0
@@ -50,10 +51,8 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 on_upper[x] += push
         # Most of the work. Two shifts at once save a third of the loads and stores.
         for shift in range((NEAR + 1) * lanes, len(z), 2 * lanes):
-            if len(distant) and are_apart(z, shift, distant_from(h)):
-                rows = on_lower.reshape(-1, lanes), z.reshape(-1, lanes), work.reshape(2, -1, lanes)
-                add_distant(*rows, shift // lanes, h, far(np.inf, 1.0, 0.0), distant)
-                return
+            if many and are_apart(z, shift, distant_from(h)):
+                return shift // lanes
             gap, upper, on_upper = gaps[shift - lanes :], z[shift:], parts[1, shift:]
             gap2, upper2, on_upper2 = gap[lanes:], upper[lanes:], parts[2, shift + lanes :]
             for x in range(len(upper2)):
@@ -67,6 +66,7 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 push = far(upper[x] - z[x], _joined(p[x], gap[x]), h)
                 on_lower[x] -= push
                 on_upper[x] += push
+        return 0
 
     @compiled
     def add_image_repulsion(parts: Floats, z: Floats, p: Floats, lanes: int, h: float) -> None:
@@ -84,18 +84,9 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 on_upper[x] += push
 
     @compiled
-    def add_both_repulsions(
-        drift: Floats, z: Floats, room: Floats, lanes: int, h: float, distant: Floats
-    ) -> None:
-        """Among many levels: the force within the whole mirrored spectrum, less each level's on
-        its own image."""
-        size, mirrored, parts, work = len(z), room[0], room[1:4], room[4:]
-        for level in range(0, size, lanes):
-            for lane in range(lanes):
-                mirrored[size + level + lane] = z[level + lane]
-                mirrored[size - lanes - level + lane] = -z[level + lane]
-        parts.fill(0.0)
-        add_repulsion(parts, mirrored, work, lanes, h, distant)
+    def add_upper_half(drift: Floats, z: Floats, parts: Floats, lanes: int, h: float) -> None:
+        """Of the forces within the mirrored spectrum, less each level's on its own image."""
+        size = len(z)
         first, second, third = parts[0, size:], parts[1, size:], parts[2, size:]
         for x in range(size):
             d, p = 2 * z[x], rise(2 * z[x])
@@ -111,17 +102,12 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
             drift[x] += from_mirror(z[x], p[x], h, long, short)
 
     @compiled
-    def add_feedback(
-        drift: Floats, total: Floats, z: Floats, p: Floats, a: float, copies: float
-    ) -> None:
-        """ν = a·feedback(z_n) + c·Σ feedback(z_m). The sum goes to `total`."""
-        n, lanes = z.shape
-        for i in range(n):
-            for lane in range(lanes):
-                pull = feedback(abs(z[i, lane]), p[i, lane], copies)
-                pull = -pull if z[i, lane] < 0 else pull
-                drift[i, lane] += a * pull
-                total[lane] += pull
+    def add_feedback(drift: Floats, z: Floats, p: Floats, a: float, copies: float) -> None:
+        """ν = a·feedback(z_n) + c·Σ feedback(z_m). For that sum, the feedback replaces p."""
+        for x in range(len(z)):
+            pull = feedback(abs(z[x]), p[x], copies)
+            p[x] = pull = -pull if z[x] < 0 else pull
+            drift[x] += a * pull
 
     @compiled
     def kernel(
@@ -143,15 +129,20 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
         """
         a, c, pair, long, short, copies, images = constants
         (_, n, lanes), born, mirror = blocks.shape, copies > 0, images > 1
-        z, p, work = aligned(n, lanes), aligned(n, lanes), aligned(2, n * lanes)
-        parts, total, logs = aligned(3, n * lanes), aligned(1, lanes)[0], aligned(1, lanes)[0]
-        drift, flat, flat_p = parts.reshape(3, n, lanes), z.ravel(), p.ravel()
-        # Views are made once, as each costs as much as a short loop.
-        own_drift, flat_drift, flat_parts = drift[0], parts[0], parts.ravel()
+        z, p, size, many = aligned(n, lanes), aligned(n, lanes), n * lanes, len(distant) > 0
+        parts, total, logs = aligned(3, size), aligned(1, lanes)[0], aligned(1, lanes)[0]
         normals, stream = n + (c != 0), aligned(4, lanes).view(np.uint64)
         noise = aligned(normals + normals % 2, lanes)  # the last row is the shared one
         signs, reflecting = aligned(1, lanes)[0], mirror and not signed
-        room = aligned(6 if mirror and len(distant) else 0, 2 * n * lanes)
+        # Views are made once, as each costs as much as a short loop.
+        flat, flat_p, flat_noise = z.ravel(), p.ravel(), noise.ravel()
+        drift, flat_parts = parts[0], parts.ravel()
+        # Many levels and their mirror images repel each other as one spectrum.
+        doubled = mirror and many
+        levels, pushes = flat, parts
+        if doubled:
+            levels, pushes = aligned(1, 2 * size)[0], aligned(3, 2 * size)
+        work = aligned(2, len(levels))
         for block in range(len(blocks)):
             copy(blocks[block], z)
             if signed:
@@ -159,24 +150,33 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                 _take_signs(z, signs)
             copy(streams[block], stream)
             for h in steps:
-                parts.fill(0.0)
+                flat_parts.fill(0.0)
+                flat_noise.fill(0.0)
                 total.fill(0.0)
-                noise.fill(0.0)
                 if born or mirror:
                     _set_p(flat_p, flat)
                 if n > 1 and pair > 0:  # a weaker force is the same one, for a shorter time
-                    if len(room):
-                        add_both_repulsions(flat_drift, flat, room, lanes, pair * h, distant)
-                    else:
-                        add_repulsion(parts, flat, work, lanes, pair * h, distant)
-                    if mirror and not len(room):
-                        add_image_repulsion(parts, flat, flat_p, lanes, pair * h)
+                    g, limit = pair * h, far(np.inf, 1.0, 0.0)
+                    if doubled:
+                        _mirror(flat, levels, lanes)
+                        pushes.fill(0.0)
+                    places = add_repulsion(pushes, levels, work, lanes, g, many)
+                    if places:
+                        add_distant(
+                            pushes[0], levels, work, lanes, places, doubled, g, limit, distant
+                        )
+                    if doubled:
+                        add_upper_half(drift, flat, pushes, lanes, g)
+                    elif mirror:
+                        add_image_repulsion(parts, flat, flat_p, lanes, g)
                     if pair != 1:
                         flat_parts *= pair
                 if long + short > 0:
-                    add_mirror_force(flat_drift, flat, flat_p, h, long, short)
+                    add_mirror_force(drift, flat, flat_p, h, long, short)
                 if born:
-                    add_feedback(own_drift, total, z, p, a, copies)
+                    add_feedback(drift, flat, flat_p, a, copies)
+                if born and c:
+                    _add_rows(total, p)
                 for _ in range(draws):
                     add_normals(noise, stream, logs)
                 own, shared = math.sqrt(a * h / draws), math.sqrt(c * h / draws)
@@ -184,12 +184,11 @@ def build_kernel(near: Formula, far: Formula, from_mirror: Formula, feedback: Fo
                     _tilt(noise, log_weights[block], tilts[block], logs, own, shared, draws)
                 if signed:
                     _give_signs(noise, signs)
-                for i in range(n):
-                    for lane in range(lanes):
-                        b = drift[0, i, lane] + drift[1, i, lane] + drift[2, i, lane]
-                        moved = z[i, lane] + (b + c * total[lane]) * h
-                        moved += own * noise[i, lane] + shared * noise[-1, lane]
-                        z[i, lane] = abs(moved) if reflecting else moved
+                scales = c, h, own, shared
+                if lanes == 1:  # said outright, so that the loop over levels vectorises
+                    _move(flat, parts, total, flat_noise, scales, reflecting, n, 1)
+                else:
+                    _move(flat, parts, total, flat_noise, scales, reflecting, n, lanes)
                 if signed:
                     _take_signs(z, signs)
                 _sort(z)
@@ -210,6 +209,46 @@ def _joined(p: float, other: float) -> float:
 def _unsigned_range(start: int, stop: int) -> range:
     """An index that could be negative would keep its loop from vectorising."""
     return range(np.uint64(start), np.uint64(stop))
+
+
+@inlined
+def _move(
+    z: Floats,
+    parts: Floats,
+    total: Floats,
+    noise: Floats,
+    scales: tuple[float, float, float, float],
+    reflecting: bool,
+    n: int,
+    lanes: int,
+) -> None:
+    (c, h, own, shared), last = scales, len(noise) - lanes
+    for i in range(n):
+        for lane in range(lanes):
+            x = np.uint64(i * lanes + lane)
+            moved = z[x] + (parts[0, x] + parts[1, x] + parts[2, x] + c * total[lane]) * h
+            moved += own * noise[x] + shared * noise[np.uint64(last + lane)]
+            z[x] = abs(moved) if reflecting else moved
+
+
+@compiled
+def _add_rows(total: Floats, rows: Floats) -> None:
+    if len(total) == 1:
+        total[0] += rows.sum()
+        return
+    for i in range(len(rows)):
+        for lane in range(len(total)):
+            total[lane] += rows[i, lane]
+
+
+@compiled
+def _mirror(z: Floats, mirrored: Floats, lanes: int) -> None:
+    size = len(z)
+    for level in range(0, size, lanes):
+        for lane in range(lanes):
+            x = np.uint64(level + lane)
+            mirrored[np.uint64(size) + x] = z[x]
+            mirrored[np.uint64(size - lanes - level + lane)] = -z[x]
 
 
 @compiled
@@ -257,6 +296,9 @@ def _give_signs(rows: Floats, signs: Floats) -> None:
 @compiled
 def _sort(z: Floats) -> None:
     """Insertion sort of every lane at once. Few levels cross in a step, so it is nearly O(N)."""
+    if z.shape[1] == 1:
+        _sort_lone(z.ravel())
+        return
     for level in range(1, len(z)):
         for i in range(level, 0, -1):
             swaps = 0
@@ -266,3 +308,16 @@ def _sort(z: Floats) -> None:
                 z[i - 1, lane], z[i, lane] = min(lower, upper), max(lower, upper)
             if swaps == 0:
                 break
+
+
+@compiled
+def _sort_lone(z: Floats) -> None:
+    """Order all even pairs of neighbours at once, then all odd ones, until none is crossed."""
+    swaps = 1
+    while swaps:
+        swaps = 0
+        for pairs in z, z[1:]:
+            for k in range(len(pairs) // 2):
+                lower, upper = pairs[2 * k], pairs[2 * k + 1]
+                swaps += lower > upper
+                pairs[2 * k], pairs[2 * k + 1] = min(lower, upper), max(lower, upper)

@@ -10,6 +10,8 @@ from fpsolve.model import Model
 LANES = 64  # trajectories that step together: enough to fill the vector units
 WORDS_PER_PATH = 4  # the state of its own generator
 
+# So few paths of so many levels step one by one, as each fills the vectors with its own levels.
+_FEW_PATHS, _FILLING_LEVELS = 5, 64
 _WORK_PER_CALL = 2**27  # pair forces between checks for Ctrl-C, about 50 ms
 _STEPS_PER_CALL = 2**16  # keeps the array of their sizes small
 
@@ -29,8 +31,8 @@ class Paths:
         self._distant = distant_weights(model)
         blocks = -(-self._count // (MOST_LANES if len(self._distant) else LANES))
         lanes = -(-self._count // (8 * blocks)) * 8
-        if len(self._distant) and self._count == 1:  # its own levels fill the vectors
-            lanes = 1
+        if self._count <= _FEW_PATHS and model.n >= _FILLING_LEVELS:
+            blocks, lanes = self._count, 1
         self._shape, self._kernel = (blocks, lanes), compiled_kernel()
         self._z, self._streams = self._into_lanes(start), self._into_lanes(states)
         self._log_weights = np.zeros(self._shape)
@@ -59,9 +61,12 @@ class Paths:
         return self._log_weights.ravel()[: self._count]
 
     def _into_lanes(self, rows: np.ndarray) -> np.ndarray:
-        """From one row per trajectory to blocks of shape (row length, lanes), padded with zeros."""
+        """From one row per trajectory to blocks of shape (row length, lanes).
+
+        Spare lanes repeat the last row: more crowded levels would slow their whole block.
+        """
         if missing := self._shape[0] * self._shape[1] - len(rows):
-            rows = np.concatenate([rows, np.zeros((missing, rows.shape[1]), rows.dtype)])
+            rows = np.concatenate([rows, rows[-1:].repeat(missing, 0)])
         return rows.reshape(*self._shape, -1).mT.copy()
 
 

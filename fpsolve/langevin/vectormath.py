@@ -18,6 +18,7 @@ compiled = njit(fastmath={"contract"}, error_model="numpy", nogil=True)
 inlined = njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 
 Streams = NDArray[np.uint64]  # SFC64 states, of shape (4, lanes)
+State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def _economised(taylor: list[float], terms: int, low: float, high: float) -> tuple[float, ...]:
@@ -70,14 +71,19 @@ def log(x: float) -> float:
 
 
 @inlined
-def _next_bits(streams: Streams, lane: int) -> np.uint64:
-    """One output of SFC64, the same as numpy.random.SFC64 gives from that state."""
-    a, b, c, counter = streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]
+def _sfc64(state: State) -> tuple[np.uint64, State]:
+    """The output that numpy.random.SFC64 gives from this state, and the next state."""
+    a, b, c, counter = state
     bits = a + b + counter
-    streams[0, lane] = b ^ (b >> np.uint64(11))
-    streams[1, lane] = c + (c << np.uint64(3))
-    streams[2, lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-    streams[3, lane] = counter + np.uint64(1)
+    turned = (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, (a, b, turned + bits, counter + np.uint64(1))
+
+
+@inlined
+def _next_bits(streams: Streams, lane: int) -> np.uint64:
+    bits, state = _sfc64((streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane]))
+    streams[0, lane], streams[1, lane], streams[2, lane], streams[3, lane] = state
     return bits
 
 
@@ -93,16 +99,41 @@ def add_normals(out: Floats, streams: Streams, logs: Floats) -> None:
 
     `logs` is scratch space for a row. Two short loops overlap their waits better than a long one.
     """
+    if len(logs) == 1:
+        _add_lone_normals(out.ravel(), streams)
+        return
     for row in range(0, len(out), 2):
         for lane in range(len(logs)):
             logs[lane] = log(_uniform(_next_bits(streams, lane)))
         for lane in range(len(logs)):
-            radius, bits = math.sqrt(-2 * logs[lane]), _next_bits(streams, lane)
-            # The series cover half of the circle; a spare bit picks the half.
-            angle = math.pi * (_uniform(bits) - 0.5)
-            radius = -radius if bits & np.uint64(1) else radius
+            radius, angle = _polar(logs[lane], _next_bits(streams, lane))
             out[row, lane] += radius * _polynomial(_COS, angle * angle)
             out[row + 1, lane] += radius * angle * _polynomial(_SIN, angle * angle)
+
+
+@compiled
+def _add_lone_normals(out: Floats, stream: Streams) -> None:
+    """The same numbers. Only the bits must be drawn one after another."""
+    pairs = len(out) // 2
+    bits, logs = np.empty((2, pairs), np.uint64), np.empty(pairs)
+    state = stream[0, 0], stream[1, 0], stream[2, 0], stream[3, 0]
+    for k in range(pairs):
+        bits[0, k], state = _sfc64(state)
+        bits[1, k], state = _sfc64(state)
+    stream[0, 0], stream[1, 0], stream[2, 0], stream[3, 0] = state
+    for k in range(pairs):
+        logs[k] = log(_uniform(bits[0, k]))
+    for k in range(pairs):
+        radius, angle = _polar(logs[k], bits[1, k])
+        out[2 * k] += radius * _polynomial(_COS, angle * angle)
+        out[2 * k + 1] += radius * angle * _polynomial(_SIN, angle * angle)
+
+
+@inlined
+def _polar(logarithm: float, bits: np.uint64) -> tuple[float, float]:
+    """A radius and an angle. The series cover half of the circle; a spare bit picks the half."""
+    radius = math.sqrt(-2 * logarithm)
+    return -radius if bits & np.uint64(1) else radius, math.pi * (_uniform(bits) - 0.5)
 
 
 @compiled
