@@ -1,6 +1,6 @@
 """Measures every solver's accuracy, and rewrites the tables in docs/validation.md.
 
-python benchmarks/validation.py [grid] [langevin] [own] [estimate] [flags] [circuit] [chain]
+python benchmarks/validation.py [grid] [langevin] [estimate] [flags] [circuit] [chain]
 """
 
 import sys
@@ -11,23 +11,18 @@ from pathlib import Path
 
 import estimate_honesty
 import numpy as np
-from langevin_accuracy import models_of, worst_cases
+import step_rule
 from reliability import default_calls, honesty
 from timing import hardware, write_table
 
 import fpsolve as fp
 from fpsolve.exact.internal import find_closed_form
+from fpsolve.model import measurements_of
 from fpsolve.symbolic import CLASSES
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from helpers import l1_distance
 
-OWN = [
-    fp.SymmetryClass("weak", 0.3),
-    fp.SymmetryClass("strong", 12),
-    fp.SymmetryClass("weak mirror", 0.5, short=0.4, mirror=True),
-    fp.SymmetryClass("protected", 1.5, long=1, short=10, mirror=True),
-]
 # Means with their errors, from the data sets that docs/validation.md credits.
 KANEKO = {(16, 2.5): (4.933, 0.056), (16, 10): (4.094, 0.074), (64, 39.9): (12.34, 0.12)}
 ENSO = {
@@ -36,15 +31,10 @@ ENSO = {
     (32, 0.6): [(0.743, 0.014), (0.229, 0.005)],
     (48, 0.2): [(4.012, 0.016), (1.264, 0.005)],
 }
-BIAS_HEADER = [
-    "N",
-    "steps",
-    "⟨Σz²⟩ / σ",
-    "⟨S₂⟩ / σ",
-    "⟨g⟩ / σ",
-    "Var S₂, relative",
-    "branch weight",
-]
+
+
+def models_of(classes, n):
+    return [fp.Model(entry, n, kind) for entry in classes for kind in measurements_of(entry)]
 
 
 def grid():
@@ -99,14 +89,7 @@ def grid():
 
 
 def langevin():
-    rows = [worst_cases(n, CLASSES.values()) for n in (1, 2, 3, 8, 32, 200)]
-    caption = "The largest bias, with its standard error."
-    write_table("validation.md", "langevin", caption, BIAS_HEADER, rows)
-
-
-def own():
-    rows = [worst_cases(n, OWN) for n in (1, 3, 8, 32)]
-    write_table("validation.md", "own", "The same for those classes.", BIAS_HEADER, rows)
+    step_rule.check()
 
 
 def estimate():
@@ -199,8 +182,7 @@ def chain(samples=1000):
 if __name__ == "__main__":
     warnings.simplefilter("error")
     sections = {
-        section.__name__: section
-        for section in (grid, langevin, own, estimate, flags, circuit, chain)
+        section.__name__: section for section in (grid, langevin, estimate, flags, circuit, chain)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

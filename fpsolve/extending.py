@@ -11,7 +11,7 @@ from fpsolve._types import Count, Floats
 from fpsolve._version import __version__
 from fpsolve.circuit import Unitary, circuit_sampler, rebuilt, whole_steps
 from fpsolve.exact.internal import matrix_sampler
-from fpsolve.langevin import LangevinSampler, plan_steps
+from fpsolve.langevin import LangevinSampler, plan_steps, rule_for
 from fpsolve.model import checked_times
 from fpsolve.results import (
     Batch,
@@ -55,6 +55,11 @@ def extend(
         samples: the new total. They need a run whose samples share one start.
         keep: a streamed run's functions again, if it was loaded. Built-in ones need not be given.
         unitary: a circuit's function again, if it was loaded.
+
+    Examples:
+        >>> run = fp.solve_langevin(fp.Model("A", 3), times=1, samples=100, seed=1)
+        >>> fp.extend(run, times=[2, 5], samples=300).z.shape
+        (3, 300, 3)
     """
     _checks.instance("run", run, Ensemble)
     if run.method == "data":
@@ -167,8 +172,11 @@ def _replayed(run: Run, times: Floats, options: Options) -> Run:
 
 
 def _enlarged(run: Run, count: int, options: Options) -> Run:
-    sampler = _sampler(run, run.times)
-    arguments = run.model, run.times, count, run.settings, options
+    if isinstance(settings := run.settings, LangevinSettings):
+        rule = rule_for(options.checkpoint, settings)
+        settings = replace(settings, rule=rule, other_rules=[])
+    sampler = _sampler(replace(run, settings=settings), run.times)
+    arguments = run.model, run.times, count, settings, options
     batches = [sampler.following(run.batches, count)]
     return joined([run, run_ensemble(sampler, *arguments, batches=batches)])
 

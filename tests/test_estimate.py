@@ -18,6 +18,7 @@ import mckean
 from fpsolve.cli import main
 from fpsolve.estimator import multilevel, rounds, routes, tilt
 from fpsolve.exact.internal import mean_conductance
+from fpsolve.langevin.rule import StepRule
 from fpsolve.model import dynamics_of
 from helpers import SIGMAS, Counting, deviations, sum_of_squares
 
@@ -106,7 +107,7 @@ def test_a_mean_below_the_range_of_a_double():
 
 
 def test_the_step_bias_is_removed(monkeypatch):
-    monkeypatch.setattr("fpsolve.langevin.steps._step_limit", lambda model, s, *ends: 0.2 * s**0.5)
+    monkeypatch.setattr(StepRule, "_best_steps", lambda rule, dynamics, s, *_: 0.2 * s**0.5)
     model = fp.Model("A", 2)
     found = fp.estimate(model, 2, 2e-3, seed=1, f=sum_of_squares)
     assert_right(found, 92 / 9)

@@ -104,8 +104,8 @@ def test_runs_that_end_at_time_zero_go_on_with_noise_of_their_own():
 def test_the_steps_of_an_extended_run_are_recorded():
     first = fp.solve_langevin(MODEL, 0.5, 1, seed=1)
     run = fp.extend(first, 100)
-    assert len(plan_steps(MODEL, run.times, record_of(run).settings)[0]) == first.settings["steps"]
-    assert len(plan_steps(MODEL, run.times, record_of(first).settings)[0]) > first.settings["steps"]
+    counts = [len(leg) for leg in plan_steps(MODEL, run.times, record_of(run).settings)]
+    assert np.cumsum(counts).tolist() == [first.settings["steps"], run.settings["steps"]]
 
 
 @pytest.mark.parametrize(

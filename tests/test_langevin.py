@@ -8,6 +8,7 @@ from scipy import stats
 
 import fpsolve as fp
 from fpsolve.compare.witnesses import closed_form_rule, identities, identity_time
+from fpsolve.langevin.rule import StepRule
 from fpsolve.langevin.sampler import LangevinSampler
 from fpsolve.langevin.steps import Leg, plan_steps
 from fpsolve.model import chamber_of
@@ -51,7 +52,7 @@ def test_default_steps_keep_their_promise(symmetry, measurement, n, t):
 def test_long_born_runs_of_many_levels_keep_their_promise():
     # Errors in the very first steps do not fade here: they change the branch that a path ends in.
     run = fp.solve_langevin(fp.Model("AI", 200), 1200, 64, seed=1)
-    bias, var = fp.step_bias(run, sum_of_squares, samples=64), run.expect(sum_of_squares).var
+    bias, var = fp.step_bias(run, sum_of_squares, samples=384), run.expect(sum_of_squares).var
     assert abs(bias.mean) + SIGMAS * bias.mean_error < 0.05 * np.sqrt(var)
 
 
@@ -86,7 +87,7 @@ def test_weak_order_is_one(symmetry, t, limit):
 
 
 def test_step_bias_finds_a_known_bias(monkeypatch):
-    monkeypatch.setattr("fpsolve.langevin.steps._step_limit", lambda model, s, *ends: 0.2 * s**0.5)
+    monkeypatch.setattr(StepRule, "_best_steps", lambda rule, dynamics, s, *_: 0.2 * s**0.5)
     run = fp.solve_langevin(fp.Model("A", 2), 2, 400_000, seed=1)
     with pytest.warns(fp.AccuracyWarning, match="step bias"):
         found, bias = run.expect(sum_of_squares), fp.step_bias(run, sum_of_squares)

@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 
 import fpsolve as fp
 from fpsolve.cli import main
+from fpsolve.langevin.rule import StepRule
 from fpsolve.langevin.sampler import LangevinSampler, Schedule
 from fpsolve.langevin.steps import Leg, plan_steps
 from fpsolve.results import LangevinSettings, record_of, reliability
@@ -31,7 +32,10 @@ def advised_refine(caught):
 
 
 @pytest.mark.parametrize("keep", [None, {"S": fp.entropy}])
-def test_a_step_bias_beyond_the_error_is_flagged_and_the_advice_cures_it(keep):
+def test_a_step_bias_beyond_the_error_is_flagged_and_the_advice_cures_it(keep, monkeypatch):
+    longer = {name: constant / 2 for name, constant in asdict(StepRule()).items()}
+    monkeypatch.setattr("fpsolve.langevin.steps._CURRENT", longer)  # so that few samples show it
+
     def mean(**options):
         run = fp.solve_langevin(MODEL, [0, 2], 300_000, seed=1, keep=keep, **options)
         return run["S"] if keep else run.entropy()
@@ -86,7 +90,7 @@ def test_random_requests_keep_the_promise():
 @pytest.mark.parametrize(
     ("f", "cause"),
     [
-        (fp.entropy, "mean of S_2 rests on about"),
+        (fp.entropy, "mean of (S_2|f) rests on about"),
         (lambda z: 1 - 1e3 * fp.entropy(z), "mean of f rests on about"),
         (lambda z: np.sign(z.sum(-1)) * np.exp(z[..., -1] / 2), "of f rests on about"),
         (lambda z: abs(z).min(-1) < 1e-3, "every sample of f is 0,"),
@@ -142,9 +146,8 @@ def judge(shift, scatter, *, samples=10_000, n=3, images=1, refine=1, is_entropy
     values, paired = np.resize([5.0, 7.0], (1, samples)), np.arange(samples // 64 * 4 * twins)
     on_twins = values[:, paired] + shift + scatter * np.resize([1, 1, -1, -1], len(paired))
     tally = ObservableTally.of(values, on_twins, paired, is_entropy)
-    return reliability.judged(
-        "f", tally, np.ones(1), reliability.Steps(n, images, refine)
-    ).reliable[0]
+    steps = reliability.Steps(n, images, refine, released=not twins)  # as only format 1 has none
+    return reliability.judged("f", tally, np.ones(1), steps).reliable[0]
 
 
 @unjudged
@@ -172,7 +175,7 @@ def test_the_rule_for_the_step_bias(case, largest_shift):
     ("case", "most_samples"),
     [
         ({"twins": False}, 16_500),
-        ({"twins": False, "n": 200}, 1840),
+        ({"twins": False, "n": 200}, 2890),
         ({"twins": False, "refine": 3}, 149_000),
         ({}, 810_000),
     ],

@@ -55,7 +55,7 @@ def test_pooled_entries_count_as_one_sample():
 def test_bins_that_the_steps_spoil_are_flagged(streamed):
     model, edges = fp.Model("A", 4), np.linspace(0, 1.3, 14)
     keep = {"gap": fp.Histogram(edges, of=smallest_gap)} if streamed else None
-    run = fp.solve_langevin(model, 1, 20_000, seed=1, keep=keep)
+    run = fp.solve_langevin(model, 1, 30_000, seed=1, keep=keep)
     with pytest.warns(fp.AccuracyWarning, match="step bias of some bins.*refine=4"):
         ours = run["gap"] if streamed else run.histogram(smallest_gap, edges)
     truth = fp.exact.sample(model, 1, 40_000, seed=1).histogram(smallest_gap, edges)

@@ -14,7 +14,7 @@ from fpsolve.estimator.routes import PlainRoute, TiltedRoute
 from fpsolve.estimator.series import Series, Tolerance
 from fpsolve.model import Model
 from fpsolve.observables import as_level_sum
-from fpsolve.results import archive
+from fpsolve.results import Rule, archive
 from fpsolve.runner import Checkpoint, Pool
 
 _SCOUTS = 64  # paths that choose the method
@@ -43,6 +43,7 @@ class Rounds:
     pool: Pool
     progress: bool | None
     checkpoint: Checkpoint | None
+    rule: Rule
     series: list[Series] = field(default_factory=list)
 
     def run(self) -> str:
@@ -67,7 +68,8 @@ class Rounds:
     def _scout(self) -> None:
         """A few plain paths show at which times the observable is spread over decades."""
         known = as_level_sum(self.f)
-        route = PlainRoute(self.model, self.times, known.log if known else self.f, 0 * self.times)
+        f = known.log if known else self.f
+        route = PlainRoute(self.model, self.times, f, 0 * self.times, rule=self.rule)
         self._check_budget(Series(route, 0, False).pending_work)
         self._draw([scouts := Series(route, 0, False, [_SCOUTS])])
         found, rows = scouts.levels[0].tally.estimate(), slice(len(self.times))
@@ -77,13 +79,13 @@ class Rounds:
 
     def _choose(self, near_means: Floats, rare: np.ndarray) -> None:
         known, self._choice = as_level_sum(self.f), {"near_means": near_means, "rare": 1 * rare}
-        plain = PlainRoute(self.model, self.times[~rare], self.f, near_means[~rare])
+        plain = PlainRoute(self.model, self.times[~rare], self.f, near_means[~rare], rule=self.rule)
         self.series = [Series(plain, 1, bool(known))] if len(plain.times) else []
         if not known:  # nothing else would reveal a rare part of it
             self.series[0].want_at_least(min(_WATCHFUL, _WATCHFUL_WORK / plain.work(0)))
         for i in np.flatnonzero(rare).tolist():
             assert known
-            route = TiltedRoute(self.model, self.times[i : i + 1], known)
+            route = TiltedRoute(self.model, self.times[i : i + 1], known, rule=self.rule)
             self.series.append(Series(route, 2 + i, False))
 
     def _draw(self, some: Sequence[Series]) -> None:

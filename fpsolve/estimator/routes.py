@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -15,7 +15,7 @@ from fpsolve.estimator.tilt import Tilt
 from fpsolve.langevin import Leg, Paths, compiled_kernel, plan_steps, step_work, steps_per_call
 from fpsolve.model import Model, chamber_of, dynamics_of
 from fpsolve.observables import LevelSum
-from fpsolve.results import LangevinSettings
+from fpsolve.results import LangevinSettings, Rule
 
 RATIO = 4  # of the steps of one level to those of the next
 
@@ -43,6 +43,7 @@ class Route(ABC):
     method: ClassVar[str]
     model: Model
     times: Floats
+    rule: Rule = field(default_factory=dict, kw_only=True)
 
     @property
     @abstractmethod
@@ -97,7 +98,7 @@ class Route(ABC):
 
     def _coarse_spans(self) -> Iterator[Floats]:
         """For each time, the default steps, joined in fours from the end."""
-        for leg in plan_steps(self.model, self.times, LangevinSettings()):
+        for leg in plan_steps(self.model, self.times, LangevinSettings(rule=self.rule)):
             firsts = np.union1d(np.arange(len(leg) - RATIO, 0, -RATIO), [0])
             yield np.add.reduceat(leg.spans, firsts)
 

@@ -12,7 +12,7 @@ from fpsolve._types import Floats, Observable, Seed
 from fpsolve.estimator.result import Estimate
 from fpsolve.estimator.rounds import Rounds
 from fpsolve.estimator.series import Series, Tolerance
-from fpsolve.langevin import check_levels, compiled_kernel
+from fpsolve.langevin import check_levels, compiled_kernel, rule_for
 from fpsolve.model import Model, checked_times, describe_model
 from fpsolve.results import FEWEST_CARRIERS, describe_kept, warn_of_doubts
 from fpsolve.runner import Checkpoint, Pool, settled
@@ -69,10 +69,14 @@ def estimate(
     at_start = _checks.evaluate("f", f, np.zeros((1, model.n)), lenient=times[0] > 0).item()
     recipe = {key: describe_model(model)[key] for key in ("model", "class")}
     recipe |= {"method": "estimate", "salt": 0, "observable": _name(f)}
+    if rule := rule_for(checkpoint):
+        recipe["settings"] = {"rule": rule}
     if folder := None if checkpoint is None else Checkpoint(checkpoint):
         recipe["kept"] = describe_kept({"f": f}, model, times[-1], model.n)
     seed = settled(seed, folder, recipe, {"times": times})["seed"]
-    rounds = Rounds(model, times[times > 0], f, tolerance, seed, budget, pool, progress, folder)
+    rounds = Rounds(
+        model, times[times > 0], f, tolerance, seed, budget, pool, progress, folder, rule
+    )
     if executor is None:
         compiled_kernel()  # here, where Ctrl-C can interrupt it
     return _result(rounds, times, at_start, rounds.run() if times[-1] > 0 else "")

@@ -9,7 +9,7 @@ from fpsolve import _checks
 from fpsolve._files import PathLike
 from fpsolve._types import Count, Seed
 from fpsolve.langevin.sampler import LangevinSampler
-from fpsolve.langevin.steps import plan_steps
+from fpsolve.langevin.steps import plan_steps, rule_for
 from fpsolve.model import Model, chamber_of, checked_times
 from fpsolve.results import Ensemble, Keep, LangevinSettings
 from fpsolve.runner import Options, initial_spectra, run_ensemble
@@ -72,7 +72,7 @@ def solve_langevin(
     samples, refine = _checks.integer("samples", samples), _checks.integer("refine", refine)
     dt = None if dt is None else _checks.positive("dt", dt)
     start = chamber_of(model).fold(initial_spectra(model, initial, samples, finite=True))
-    settings = LangevinSettings(dt=dt, refine=refine, initial=start)
+    settings = LangevinSettings(dt=dt, refine=refine, initial=start, rule=rule_for(checkpoint))
     legs = plan_steps(model, times, settings)
     sampler = LangevinSampler(model, legs, twins=True)
     settings = replace(settings, steps=sum(map(len, legs)))

@@ -37,7 +37,7 @@ from fpsolve.results.kept import (
 )
 from fpsolve.results.merging import joined, merge
 from fpsolve.results.origin import Origin
-from fpsolve.results.reliability import FEWEST_CARRIERS, warn_of_doubts
+from fpsolve.results.reliability import FEWEST_CARRIERS, allowed_bias, warn_of_doubts
 from fpsolve.results.result import Record, Result, at_time, model_of, record_of, source_of
 from fpsolve.results.run import (
     CircuitSettings,
@@ -45,6 +45,7 @@ from fpsolve.results.run import (
     ExactSettings,
     Functions,
     LangevinSettings,
+    Rule,
     Run,
     Settings,
 )
@@ -77,6 +78,7 @@ __all__ = [
     "Profile",
     "Record",
     "Result",
+    "Rule",
     "Run",
     "Settings",
     "Spectra",
@@ -84,6 +86,7 @@ __all__ = [
     "Statistic",
     "Tallies",
     "add_tallies",
+    "allowed_bias",
     "archive",
     "at_time",
     "begins_with",

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-import numpy as np
-
 from fpsolve import _checks
 from fpsolve.observables import censored
 from fpsolve.results.archive import first_difference
@@ -16,8 +14,8 @@ from fpsolve.results.result import record_of
 from fpsolve.results.run import DataSettings, Run
 from fpsolve.results.spectra import Spectra
 
-# A run that was extended in time took other steps than a direct one, but of the same accuracy.
-_STEP_RECORDS = ("steps", "extended_at")
+# A run that was extended in time, or by another rule, took other steps, but of the same accuracy.
+_STEP_RECORDS = ("steps", "extended_at", "rule", "other_rules")
 
 
 @_checks.ignoring_underflow
@@ -51,9 +49,7 @@ def merge(*runs: Ensemble) -> Ensemble:
 
 def joined(runs: Sequence[Run]) -> Run:
     """The same, for runs that are known to be independent samples of one distribution."""
-    first, settings, spectra = runs[0], runs[0].settings, None
-    if settings.has_start_per_sample:
-        settings = replace(settings, initial=np.concatenate([run.settings.initial for run in runs]))
+    first, settings, spectra = runs[0], runs[0].settings.joined(runs), None
     if not first.kept:
         size = sum(run.spectra.z.nbytes for run in runs)
         _checks.fits_in_memory("the merged spectra", size, "use keep=")

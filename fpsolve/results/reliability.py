@@ -23,7 +23,7 @@ _TOLERATED_BIAS = 1.8  # in standard errors, with the margins in `_bias`
 _SIGNIFICANT = 3  # errors of the twins' mean shift
 # The rest are in standard deviations, for the default steps.
 _CANCELLED_BIAS = 0.002  # may be left where two errors of the twins cancel by chance
-_SIZES, _CALIBRATED_BIAS = (32, 200), (0.012, 0.04)  # the largest in S_α and Σz², at these N
+_RELEASED_BIAS = 0.012  # was left by the steps of formats 1 to 3, even among few levels
 _SMOOTH = 0.1  # a smooth observable's shifts scatter by less
 _CROWDED = 8  # among more levels, mirror images included, smooth observables have a bias ∝ h^(3/2)
 
@@ -36,9 +36,19 @@ class Steps:
     images: int  # of each level
     refine: int
     from_zero: bool = False  # so that `estimate` could give the same mean
+    released: bool = False  # whether it holds steps of formats 1 to 3
 
 
 Doubt = tuple[Mask, str]  # where a mean may be wrong, and why
+
+
+def allowed_bias(n: int) -> float:
+    """What the step rule aims to leave at most in S_α, g and Σz², in standard deviations.
+
+    It is a choice: about one standard error of the samples that users draw of so many levels.
+    """
+    few_levels, many_levels, halfway = 0.009, 0.036, 90
+    return many_levels - (many_levels - few_levels) / (1 + (n / halfway) ** 2)
 
 
 def judged(
@@ -115,7 +125,7 @@ def _shorter_steps(steps: Steps, bias: float) -> str:
 
 def _bias(tally: ObservableTally, steps: Steps) -> Floats:
     """The step bias in standard deviations, plus its error and what the twins could miss."""
-    calibrated = np.interp(steps.n, _SIZES, _CALIBRATED_BIAS) / steps.refine
+    calibrated = max(allowed_bias(steps.n), _RELEASED_BIAS * steps.released) / steps.refine
     margin = _CANCELLED_BIAS / steps.refine
     if tally.shifts is None:
         return np.full(len(tally.values.mean), calibrated + margin)

@@ -1,5 +1,6 @@
 """The record of a sampler's run: its settings, its random numbers, and what it stored."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -23,6 +24,9 @@ from fpsolve.results.kept import (
 from fpsolve.results.result import Record
 from fpsolve.results.spectra import Batch, Spectra
 from fpsolve.results.tallies import ObservableTally
+
+# The constants of a Langevin step rule; those left out are today's. None in formats 1 to 3.
+Rule = dict[str, float] | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,6 +59,12 @@ class Settings:
         has_own_state = self.matrices.keys() & {"orbitals", "correlations"}
         return bool(self.projects or self.region or has_own_state or np.isinf(self.initial).any())
 
+    def joined(self, parts: Sequence["Run"]) -> Self:
+        """The settings of these runs together, of which the first has this one's."""
+        if not self.has_start_per_sample:
+            return self
+        return replace(self, initial=np.concatenate([run.settings.initial for run in parts]))
+
     def header(self) -> archive.Header:
         omitted = {"initial", "matrices"} | (set() if self.region else {"region"})
         return {name: value for name, value in vars(self).items() if name not in omitted}
@@ -75,9 +85,25 @@ class LangevinSettings(Settings):
     refine: int = 1
     steps: int = 0  # how many were taken
     extended_at: list[float] = field(default_factory=list)  # the last times of the earlier runs
+    rule: Rule = field(default_factory=dict)
+    other_rules: list[list] = field(default_factory=list)  # [rule, samples], of merged runs
+
+    def rules(self, samples: int) -> list[list]:
+        """Each rule, and how many of the run's samples took its steps."""
+        own = samples - sum(count for _, count in self.other_rules)
+        return [[self.rule, own], *self.other_rules]
+
+    def joined(self, parts: Sequence["Run"]) -> Self:
+        others: list[list] = []
+        for run in parts:
+            assert isinstance(run.settings, LangevinSettings)
+            others += [pair for pair in run.settings.rules(run.samples) if pair[0] != self.rule]
+        return replace(super().joined(parts), other_rules=others)
 
     def header(self) -> archive.Header:
-        return {name: value for name, value in super().header().items() if value != []}
+        header = super().header()
+        unused = {name for name in ("extended_at", "rule", "other_rules") if not header[name]}
+        return {name: value for name, value in header.items() if name not in unused}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,8 +178,9 @@ class Run(Record):
     def steps(self) -> reliability.Steps | None:
         if not isinstance(self.settings, LangevinSettings):
             return None
-        images = chamber_of(self.model).images
-        return reliability.Steps(self.model.n, images, self.settings.refine, self.is_estimable)
+        n, images, refine = self.model.n, chamber_of(self.model).images, self.settings.refine
+        released = any(rule is None for rule, _ in self.settings.rules(self.samples))
+        return reliability.Steps(n, images, refine, self.is_estimable, released)
 
     @property
     def is_estimable(self) -> bool:
@@ -234,6 +261,8 @@ class Run(Record):
         samples, kept, seeds = header["samples"], header["kept"], tuple(header["seeds"])
         settings = header["settings"] | {key: arrays[key] for key in arrays.keys() & {"initial"}}
         settings["matrices"] = {key: arrays[key] for key in sorted(arrays.keys() & _MATRICES)}
+        if header["method"] == "langevin":
+            settings.setdefault("rule", None)
         levels = len(settings.get("region") or range(model.n))
         if header["format"] == 1:  # it lacks the chunks' size, and each merged seed's share
             batches: tuple[Batch, ...] = (Batch(seeds[0], 0, 0, 0, samples),)
