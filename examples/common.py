@@ -1,6 +1,7 @@
 """The flags that all examples take, and the way that they save a figure."""
 
 import argparse
+import codecs
 import sys
 import warnings
 from pathlib import Path
@@ -8,13 +9,18 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import fpsolve as fp
+from fpsolve._text import spelt_for
+
+# On a terminal without Unicode, printing a γ must not cost the figure.
+codecs.register_error("spell", lambda e: (spelt_for("ascii", e.object[e.start : e.end]), e.end))
 
 
 class Example:
     def __init__(self, description):
+        sys.stdout.reconfigure(errors="spell")
         parser = argparse.ArgumentParser(description=description)
         size = parser.add_mutually_exclusive_group()
-        size.add_argument("--full", action="store_true", help="the paper's parameters")
+        size.add_argument("--full", action="store_true", help="the paper's size, or a large one")
         size.add_argument("--tiny", action="store_true", help="just enough to see that it runs")
         parser.add_argument("--out", type=Path, default=Path(), help="the folder for the figure")
         parser.add_argument("--checkpoint", type=Path, help="default with --full: OUT/checkpoints")
