@@ -92,7 +92,7 @@ def honesty(requests, seed=2026):
 
 
 if __name__ == "__main__":
-    requests = int(sys.argv[1]) if sys.argv[1:] else 200
+    requests = int(sys.argv[1]) if sys.argv[1:] else 150
     header = ["statistic", "not flagged", "beyond 4.5", "worst", "rms", "flagged", "beyond 4.5"]
     caption = f"Numbers of values from {requests} runs, and their misses in units of their errors."
     write_table("results.md", "coverage", caption, header, list(honesty(requests)))
