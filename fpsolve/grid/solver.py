@@ -126,6 +126,6 @@ def _refine(
             return solution, str(error)
     if passes[0].spacing is not None:
         return solution, "lower spacing, or leave it to the solver"
-    if len(passes) == 2:
+    if tol < 1e-10:
         return solution, "rounding errors allow no more"
     return solution, "it converges slowly, as when initial has a jump or does not vanish on a wall"
