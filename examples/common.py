@@ -17,7 +17,8 @@ codecs.register_error("spell", lambda e: (spelt_for("ascii", e.object[e.start : 
 
 class Example:
     def __init__(self, description):
-        sys.stdout.reconfigure(errors="spell")
+        if hasattr(sys.stdout, "reconfigure"):  # not in a notebook
+            sys.stdout.reconfigure(errors="spell")
         parser = argparse.ArgumentParser(description=description)
         size = parser.add_mutually_exclusive_group()
         size.add_argument("--full", action="store_true", help="the paper's size, or a large one")
