@@ -93,7 +93,7 @@ def test_grid_fails_when_it_misses_its_tolerance(capsys):
         "langevin --time 2,1",
         "langevin --time soon",
         "langevin --alpha 0",
-        "grid -n 5",
+        "grid -n 6",
         "exact --class AI",
         "solve",
         "langevin --samples 1e12 --stream --out missing/run.npz",
