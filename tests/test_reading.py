@@ -351,3 +351,16 @@ def test_data_is_an_ensemble_like_any_other(capsys):
 
 def test_a_released_data_file_opens():
     assert_is_the_data(fp.read(Path(__file__).parent / "data" / "format3-data.npz"))
+
+
+@pytest.mark.parametrize("separator", [",", " ", ";"])
+@pytest.mark.parametrize("time", ["gamma_t", "L", "step"])
+def test_a_time_of_another_name_must_be_named(separator, time):
+    rows = [[i % 7, *row] for i, row in enumerate(ROWS)]
+    Path("mine.csv").write_text(text(separator, f"sample {time} z1 z2 z3", rows))
+    with pytest.raises(ValueError, match=r"0 columns of times.*a column's name"):
+        fp.read("mine.csv")
+    with pytest.raises(ValueError, match="no header with a column 'tau'"):
+        fp.read("mine.csv", "tau")
+    data = fp.read("mine.csv", time)
+    assert np.array_equal(data.z, Z) and np.array_equal(data.times, TIMES)

@@ -28,7 +28,9 @@ def fit(
     time: Annotated[
         str | None,
         Option(
-            "--time", metavar="TIMES", help="The data's times, or their array's name, if need be."
+            "--time",
+            metavar="TIMES",
+            help="The data's times, or the name of their column or array.",
         ),
     ] = None,
     kind: Annotated[

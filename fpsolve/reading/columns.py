@@ -8,13 +8,10 @@ from numpy.typing import ArrayLike
 
 from fpsolve import _checks
 from fpsolve._types import Floats
-from fpsolve.reading.table import TIME, Table
+from fpsolve.reading.table import SAMPLE, Table
 from fpsolve.results import warn
 
 _INDEX = re.compile(r"|index|row|unnamed: ?0|#")
-_SAMPLE = re.compile(
-    r"(samples?|traj|trajectory|run|rep|seed|reali[sz]ation|shot|path)([ _]?(id|index))?|id"
-)
 _KINDS = {
     "levels": re.compile(r"z|zs|levels?"),
     "occupations": re.compile(r"nu|ν|occ|occupations?"),
@@ -74,9 +71,13 @@ def _roles(table: Table, has_time: bool) -> tuple[int | None, int | None, list[i
                 "times= (--time), or add a header"
             )
         return (own[0], None, own[1:], None) if has_time else (None, None, own, None)
-    times, samples = ([i for i in columns if x.fullmatch(names[i])] for x in (TIME, _SAMPLE))
+    times, samples = ([i for i in columns if x.fullmatch(names[i])] for x in (table.time, SAMPLE))
     if len(times) != has_time:
-        cure = "name one column t, or give the one time" if has_time else "leave times out"
+        cure = (
+            "give times= (--time) a column's name, or the one time"
+            if has_time
+            else "leave times out"
+        )
         raise ValueError(
             f"its header {_checks.brief(names)} has {len(times)} columns of times: {cure}"
         )

@@ -1,5 +1,7 @@
 """`read`: an ensemble from a user's file."""
 
+from __future__ import annotations
+
 import re
 from pathlib import Path
 
@@ -36,7 +38,7 @@ def read(
 
     Args:
         path: the file. Its content says which kind it is.
-        times: the times, or the name of their array, unless it is called t or times.
+        times: the times, or the name of their column or array, unless it is called t or times.
         kind: "levels", "occupations", "tanh", "correlations" or "covariances".
         variable: the name of the data's array, if there are several.
 
@@ -51,11 +53,12 @@ def read(
     kind = None if kind is None else checked_kind(kind, OF_SPECTRA + OF_MATRICES)
     with explaining("", path), opened(path) as content:
         if not isinstance(content, dict):
-            if variable or isinstance(times, str) or (axes and times is None):
+            column, times = (times, None) if isinstance(times, str) else (None, times)
+            if variable or (axes and times is None):
                 raise ValueError(
                     "it is a table, which has neither variables nor a time axis to name"
                 )
-            values, clock, named = spectra_in(read_table(content), times)
+            values, clock, named = spectra_in(read_table(content, column), times)
             if times is not None:  # its rows may be the levels
                 values = arranged(values[0], clock, axes, 1, is_contract=True)[0]
             times = clock

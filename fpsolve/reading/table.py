@@ -25,6 +25,10 @@ _PLAIN = str.maketrans(_REPLACED | {",": "."})
 _QUOTED_COMMA = re.compile(r'"([^",]*),([^",]*)"(?=\s*(?:,|$))', re.M)
 
 TIME = re.compile(r"(t|times?|ts|tlist|t_?values|t_?list)(\s*[(\[].*)?")
+SAMPLE = re.compile(
+    r"(samples?|traj|trajectory|run|rep|seed|reali[sz]ation|shot|path)([ _]?(id|index))?|id"
+)
+_NUMBERED = re.compile(r"(\D+)\d+\W?")
 _NUMERIC = re.compile(rf"{TIME.pattern}|.*\d\W?|z|nu|level|occupation")
 
 
@@ -33,12 +37,16 @@ class Table:
     names: list[str] | None  # in lower case
     values: Floats  # (rows, columns)
     lines: Ints  # the number of each row's line
+    time: re.Pattern  # what the column of times is called
 
 
-def read_table(text: IO[str]) -> Table:
+def read_table(text: IO[str], time_name: str | None = None) -> Table:
+    time = TIME if time_name is None else re.compile(re.escape(time_name.lower()))
     blocks = _blocks(text)
     lines = next(blocks, [])
-    start, rows = _layout(lines[:_PREAMBLE])
+    start, rows = _layout(lines[:_PREAMBLE], time)
+    if time_name is not None and time_name.lower() not in (rows.names or ()):
+        raise ValueError(f"it has no header with a column {time_name!r}")
     first, values, numbers = start + 1, [], []
     for block in chain([lines[start:]], blocks):
         found = rows.parse(block, first)
@@ -48,7 +56,7 @@ def read_table(text: IO[str]) -> Table:
         if first * rows.width > MOST_NUMBERS:
             raise ValueError(f"it holds more than {MOST_NUMBERS:.0e} numbers")
         _checks.fits_in_memory("the table", 32 * first * rows.width, "read a part of it")
-    return Table(rows.names, np.concatenate(values), np.concatenate(numbers))
+    return Table(rows.names, np.concatenate(values), np.concatenate(numbers), time)
 
 
 def _blocks(text: IO[str]) -> Iterator[list[str]]:
@@ -83,7 +91,7 @@ def _is_counting(cells: list[str]) -> bool:
     return len(named) > 1 and named == [str(i) for i in range(len(named))]
 
 
-def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
+def _layout(lines: list[str], time: re.Pattern) -> tuple[int, "_Rows"]:
     """The index of the first row, and how to read the rows."""
     filled = [i for i, line in enumerate(lines) if not _is_empty(uncommented(line))]
     for least, start, separator in product((2, 1), filled, _SEPARATORS):
@@ -91,11 +99,11 @@ def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
         words = [i for i, cell in enumerate(cells) if number(cell) is None]
         if len(cells) - len(words) < least or _is_counting(cells):
             continue
-        header, names = _header(lines[:start], separator, cells, is_sure=not words)
-        if words and not (names and any(map(TIME.fullmatch, names))):
+        header, names = _header(lines[:start], separator, cells, time, is_sure=not words)
+        if words and not (names and any(map(time.fullmatch, names))):
             continue
         # Columns of text may stand beside those that must hold numbers.
-        labels = [i for i in words if names and not _NUMERIC.fullmatch(names[i])]
+        labels = [i for i in words if names and not _is_numeric(names[i], time)]
         rows = _Rows(separator, len(cells), names, {i: {} for i in labels})
         for i in (i for i in filled if header < i < start):
             # Only a title may be passed over, and never what could be a damaged row.
@@ -109,7 +117,7 @@ def _layout(lines: list[str]) -> tuple[int, "_Rows"]:
 
 
 def _header(
-    lines: list[str], separator: str | None, row: list[str], is_sure: bool
+    lines: list[str], separator: str | None, row: list[str], time: re.Pattern, is_sure: bool
 ) -> tuple[int, list[str] | None]:
     """The last line above the numbers that names their columns. It may be a comment."""
     width, is_indexed = len(row), row[0].strip('"') in ("0", "1")
@@ -117,17 +125,16 @@ def _header(
         line = lines[i].strip(" ").lstrip("#%!/ ").lower()
         for parting in separator, None, ",":
             names = [name.strip("\"' ") for name in _cells(line, parting)]
-            has_time = any(map(TIME.fullmatch, names))
+            has_time = any(map(time.fullmatch, names))
             is_numbered = all(re.fullmatch(r"\D*\d+\W?|", name) for name in names[1:])
             has_words = sum(number(name) is None for name in names) > len(names) / 2
             # R leaves out the name of the index.
             if len(names) == width - 1 and has_time and is_indexed and is_numbered:
                 names = ["", *names]
             # A comment may speak of time, too.
-            has_levels = sum(bool(_NUMERIC.fullmatch(name)) for name in names) > 1
-            is_header = (
-                (has_time and has_levels) or (is_numbered and has_words) or _is_counting(names)
-            )
+            has_levels = sum(_is_numeric(name, time) for name in names) > 1
+            is_header = (has_time and has_levels) or (is_numbered and has_words)
+            is_header |= _is_counting(names) or _names_columns(names, parting)
             if len(names) == width and is_header:
                 return i, names
             if has_time and len(names) > 1 and is_numbered and parting == separator and is_sure:
@@ -135,6 +142,18 @@ def _header(
                     f"line {i + 1} names {len(names)} columns, but the first row has {width}"
                 )
     return -1, None
+
+
+def _is_numeric(name: str, time: re.Pattern) -> bool:
+    return bool(_NUMERIC.fullmatch(name) or time.fullmatch(name))
+
+
+def _names_columns(names: list[str], separator: str | None) -> bool:
+    """Whatever the time is called. Under a mere title, the first column would be the time."""
+    stems = [found[1] for found in map(_NUMBERED.fullmatch, names) if found]
+    # In a sentence, "run" or "sample" is just a word.
+    has_samples = any(map(SAMPLE.fullmatch, names)) and (separator is not None or "z" in names)
+    return len(set(stems)) < len(stems) or has_samples
 
 
 @dataclass
