@@ -10,6 +10,7 @@ from timing import write_table
 
 import fpsolve as fp
 
+QUARTILES = 0.25, 0.5, 0.75
 MARGIN = 10  # times as many exact draws as the run has samples
 
 
@@ -43,6 +44,8 @@ def comparisons(run, draws, rng):
             yield f"quantiles of {kind}", first(run.quantile(f, q)), first(draws.quantile(f, q))
             ours = run.histogram(f, int(log_uniform(rng, 5, 200)))
             yield f"bins of {kind}", first(ours), first(draws.histogram(f, ours.edges))
+    for f in fp.entropy, fp.log_entropy, fp.conductance:
+        yield "quartiles of S₂, ln S₂, g", *(first(x.quantile(f, QUARTILES)) for x in (run, draws))
     ours = run.level_density()
     yield "bins of the level density", first(ours), first(draws.level_density(ours.edges))
     # ⟨f(t) g(t′)⟩ is then ⟨f(t) g(t)⟩ times that factor, and draws at one time suffice.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fpsolve.langevin import StepBias, solve_langevin, step_bias
     from fpsolve.loading import load
     from fpsolve.model import Model, wire
-    from fpsolve.observables import conductance, entropy, log_entropy
+    from fpsolve.observables import conductance, entropy, log_conductance, log_entropy
     from fpsolve.reading import from_correlations, from_spectra, read
     from fpsolve.results import (
         AccuracyWarning,
@@ -59,6 +59,7 @@ __all__ = [
     "from_correlations",
     "from_spectra",
     "load",
+    "log_conductance",
     "log_entropy",
     "merge",
     "plot",
@@ -76,7 +77,7 @@ _SUBMODULES = ("chain", "exact", "plot", "theory")
 _HOMES = {
     "symbolic": ("SymmetryClass",),
     "model": ("Model", "wire"),
-    "observables": ("conductance", "entropy", "log_entropy"),
+    "observables": ("conductance", "entropy", "log_conductance", "log_entropy"),
     "results": (
         "AccuracyWarning",
         "Density",

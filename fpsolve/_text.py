@@ -2,6 +2,7 @@
 
 import html
 import math
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -83,6 +84,18 @@ def as_html(text: str) -> str:
     return f"<code>{escaped}</code>" if "$" in text or "\\" in text else escaped
 
 
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Plain columns that are never wrapped or cut, so that every digit can be copied."""
+    first, *lines = ([readable(cell, sys.stdout) for cell in line] for line in (header, *rows))
+    widths = [max(map(len, column)) for column in zip(first, *lines, strict=True)]
+    lines = [first, ["-" * width for width in widths], *lines]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def footnote(rows: Iterable[Sequence[str]]) -> str:
+    return FOOTNOTE * any(cell.endswith(" *") for row in rows for cell in row)
+
+
 def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """With the footnote, if a cell has a star."""
 
@@ -91,6 +104,5 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
     rows = list(rows)
     body = "".join(line("td", row) for row in rows)
-    starred = any(cell.endswith(" *") for row in rows for cell in row)
     table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
-    return table + f"<p><small>{FOOTNOTE}</small></p>" * starred
+    return table + f"<p><small>{FOOTNOTE}</small></p>" * bool(footnote(rows))

@@ -1,5 +1,7 @@
 """Carries a run on to later times, or to more samples."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

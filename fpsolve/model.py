@@ -1,5 +1,7 @@
 """A symmetry class with numbers for N and γ; and wires, which are models under other names."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache

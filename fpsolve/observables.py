@@ -3,6 +3,8 @@
 S_α = Σ f_α(z_n), with f_α = ln[(1 + e^2z)^−α + (1 + e^−2z)^−α] / (1 − α), and g = Σ sech² z_n.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -66,7 +68,12 @@ def conductance(z: ArrayLike) -> Floats:
 
 @_checks.ignoring_underflow
 def log_conductance(z: ArrayLike) -> Floats:
-    """ln g. It stays finite where g underflows."""
+    """ln g = ln Σ sech² z_n of spectra of shape (..., n). It stays finite where g underflows.
+
+    Examples:
+        >>> round(float(fp.log_conductance([1000.0])), 3)  # ln 4 − 2|z|
+        -1998.614
+    """
     return _log_sum(*_transmission_factors(z))
 
 

@@ -1,5 +1,7 @@
 """Asymptotic results, from a class's multiplicities. derivations/ derives each of them."""
 
+from __future__ import annotations
+
 from math import comb
 
 import mpmath

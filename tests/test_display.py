@@ -1,5 +1,6 @@
 """What people see: tables and progress in a notebook, and text on any terminal."""
 
+import inspect
 import io
 import sys
 from html.parser import HTMLParser
@@ -121,3 +122,17 @@ def test_only_what_the_terminal_lacks_is_spelt_out():
         "<sum z²> = 1 ± 2 at gamma t << N",
         text,
     ]
+
+
+def test_print_shows_the_table():
+    run = fp.exact.sample(fp.Model("A", 3), 2, 500, seed=1)
+    headline, header, _, row = str(found := run.entropy()).splitlines()
+    assert "N = 3" in headline and header.split() == ["t", "⟨S_2⟩", "Var", "S_2"]
+    assert float(row.split()[1]) == pytest.approx(found.mean[0], abs=found.mean_error[0] / 5)
+    assert "BDI" in str(fp.fit(run, ["A", "BDI"]))
+
+
+def test_help_shows_short_signatures():
+    for name in set(fp.__all__) - {"__version__"}:
+        if inspect.isfunction(function := getattr(fp, name)):
+            assert "numpy._typing" not in str(inspect.signature(function)), name

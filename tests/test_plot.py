@@ -167,3 +167,23 @@ def test_a_users_names_are_not_read_as_mathematics():
         fp.solve_langevin(MODEL, 1, 500, seed=1).entropy(), ax=ax
     ).figure.canvas.draw()
     assert r"\$\nonsense\$" in legend(ax)[0]
+
+
+@unjudged
+def test_variances_and_logarithms_of_the_conductance():
+    ax = plt.subplots()[1]
+    for channels in 2, 3:
+        run = fp.solve_langevin(fp.wire("A", channels), [1, 3000], 200, seed=1)
+        fp.plot.observable(found := run.expect(fp.log_conductance), variance=True, ax=ax)
+    assert np.array_equal(ax.containers[-1].lines[0].get_ydata(), found.var)
+    assert ax.get_ylabel() == "Var ln g" and ax.get_yscale() == "log"
+    with pytest.raises(ValueError, match="variance needs Moments"):
+        fp.plot.observable(run.histogram(fp.log_conductance), variance=True, ax=ax)
+
+
+def test_a_time_that_all_curves_share_is_in_the_title():
+    ax = plt.subplots()[1]
+    for n in 2, 3:
+        fp.plot.observable(fp.exact.sample(fp.Model("A", n), 3, 99, 1).histogram(fp.entropy), ax=ax)
+    assert ax.get_legend_handles_labels()[1] == ["N = 2", "N = 3"]
+    assert ax.get_title().endswith("$t$ = 3") and ax.get_xlabel() == "$S_{2}$"

@@ -141,3 +141,10 @@ def test_samples_that_may_form_no_paths_are_refused():
         run.correlation(level)
     with pytest.raises(ValueError, match="same_paths=True"):
         fp.from_spectra(run.z, run.times).correlation(level)
+
+
+def test_an_unbiased_median_of_the_entropy_is_not_flagged():
+    model, times = fp.Model("D", 4), np.geomspace(0.05, 2, 8)
+    found = fp.solve_langevin(model, times, 3000, seed=1).quantile(fp.entropy)
+    truth = fp.exact.sample(model, times[-1], 30_000, seed=2).quantile(fp.entropy)
+    assert found.reliable.all() and abs(found.value[-1] - truth.value) < SIGMAS * found.error[-1]

@@ -1,5 +1,7 @@
 """Observables of a circuit's whole state, which `keep=` tallies at each saved time."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The circuit simulator's entry point."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias

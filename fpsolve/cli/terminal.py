@@ -6,15 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
-from fpsolve._text import readable
+from fpsolve._text import readable, text_table
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Plain columns that are never wrapped or cut, so that every digit can be copied."""
-    lines = [[readable(cell, sys.stdout) for cell in line] for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in [lines[0], ["-" * width for width in widths], *lines[1:]]:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    print(text_table(header, rows))
 
 
 class _Forgiving:

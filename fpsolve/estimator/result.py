@@ -94,6 +94,9 @@ class Estimate(Moments):
         )
         return readable(text, sys.stdout)
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def _repr_html_(self) -> str:
         return card(self._origin, excerpt(estimate_columns(self)), folded=False)
 

@@ -1,5 +1,7 @@
 """The entry point of `estimate`: from its arguments to rounds of samples, and on to the result."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

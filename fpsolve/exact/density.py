@@ -1,5 +1,7 @@
 """The closed forms p_F and p_B, in log space."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 

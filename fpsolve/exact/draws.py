@@ -1,5 +1,7 @@
 """Exact draws: p is the spectrum of a Gaussian matrix plus a diagonal source s·d."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

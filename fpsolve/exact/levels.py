@@ -17,6 +17,8 @@ The terms cancel by hundreds of digits at small s, so the polynomials are exact 
 taken in as many digits as it needs.
 """
 
+from __future__ import annotations
+
 import decimal
 from collections import defaultdict
 from collections.abc import Callable

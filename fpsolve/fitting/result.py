@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpsolve._text import as_html, html_table, readable, with_error
+from fpsolve._text import as_html, html_table, readable, text_table, with_error
 from fpsolve._types import Floats
 from fpsolve.model import Model
 from fpsolve.results import Ensemble
@@ -100,6 +100,9 @@ class Fits(tuple[Fit, ...]):
 
     def __repr__(self) -> str:
         return readable(f"<{len(self)} fit(s). {self.verdict}>", sys.stdout)
+
+    def __str__(self) -> str:
+        return f"{readable(self.verdict, sys.stdout)}\n{text_table(*table_of(self))}"
 
     def _repr_html_(self) -> str:
         return f"<div><p><b>{as_html(self.verdict)}</b></p>{html_table(*table_of(self))}</div>"

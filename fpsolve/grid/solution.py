@@ -1,5 +1,7 @@
 """A density from the grid solver, and the questions that it answers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial

@@ -1,5 +1,7 @@
 """The grid solver's entry point: finer and finer passes, until two in a row agree."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Measures the step bias of a Langevin run."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np

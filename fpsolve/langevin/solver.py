@@ -1,5 +1,7 @@
 """The Langevin solver's entry point."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

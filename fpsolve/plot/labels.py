@@ -12,6 +12,7 @@ from fpsolve.model import is_known, is_wire
 from fpsolve.results import Origin
 
 _TITLE_WIDTH = 56  # characters
+_MANY_CURVES = 4  # with more, the legend's type is smaller
 _IN_TITLE = "class", "size", "measurement", "gamma"
 # These are named only if nothing else differs, and in this order.
 _LAST_RESORTS = "refine", "tol", "order", "spacing", "rtol", "atol", "samples", "seed"
@@ -39,18 +40,20 @@ def label_axes(ax: Axes, title: str, x: str, y: str) -> None:
     artists: list[Any] = [a for a in (*ax.lines, *ax.containers) if hasattr(a, "fpsolve_entry")]
     entries = [artist.fpsolve_entry for artist in artists]
     ax.set(xlabel=x, ylabel="" if _differs("observable", entries) else y)
+    owns = {entry.own for entry in entries}
+    common = owns.pop() if len(owns) == 1 < len(entries) else None  # such as the time
     for artist, entry, label in zip(artists, entries, _labels(entries), strict=True):
         if entry.own is not None and artist.get_label() == entry.label:
             # Matplotlib leaves a label that starts with _ out of the legend.
-            artist.set_label(label or "_")
+            artist.set_label(label.removeprefix(f"{common}, ") or "_")
             entry.label = artist.get_label()
     if len({entry.origin.caption for entry in entries}) > 1:
         shared = [key for key in _IN_TITLE if not _differs(key, entries)]
         title = ", ".join(filter(None, (entries[0].traits.get(key) for key in shared)))
         title = title.replace("class", "Class", title.startswith("class"))
-    ax.set_title(as_text(textwrap.fill(title, _TITLE_WIDTH)))
+    ax.set_title(", ".join(filter(None, [as_text(textwrap.fill(title, _TITLE_WIDTH)), common])))
     if ax.get_legend_handles_labels()[1]:  # Matplotlib warns of an empty one
-        ax.legend()
+        ax.legend(fontsize="small" if len(entries) > _MANY_CURVES else None)
 
 
 def as_text(text: str) -> str:

@@ -47,6 +47,7 @@ else:
 _POINTS: dict[str, Any] = {"markersize": 2.5, "linewidth": 0.8}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none"}
 _MOST_CURVES = 6  # more would hide each other
+_LINEAR_RANGE = 1000  # values that span more get a logarithmic axis
 _MAP: dict[str, Any] = {"rasterized": True}
 
 
@@ -212,9 +213,10 @@ def paths(run: Ensemble, samples: int = 1, *, ax: Axes | None = None, **style: A
 
 @_checks.ignoring_underflow
 def observable(
-    found: Moments | Density | Statistic,
+    found: Labelled,
     t: float | None = None,
     *,
+    variance: bool = False,
     ax: Axes | None = None,
     **style: Any,
 ) -> Drawn:
@@ -222,7 +224,8 @@ def observable(
 
     One number per time is drawn against time, and so is each quantile. Several are drawn against
     their x: at the saved time `t`, or by default at up to six times. A red cross marks a value that
-    is not reliable, except in a histogram, where the point is hollow.
+    is not reliable, except in a histogram, where the point is hollow. With `variance`, it draws
+    that of `Moments` instead of their mean.
 
     Examples:
         >>> run = fp.exact.sample(fp.Model("A", 4), 1, samples=2000, seed=1)
@@ -232,7 +235,13 @@ def observable(
     _checks.instance("found", found, Moments, Density, Statistic)
     origin, curves = source_of(found), curves_of(found)
     time, name = clock(origin.model), as_text(origin.observable)
-    name = f"⟨{name}⟩" if isinstance(found, Moments) else name
+    if _checks.boolean("variance", variance):
+        if not isinstance(found, Moments):
+            raise ValueError(f"variance needs Moments, got a {type(found).__name__}")
+        value, error = (y.reshape(curves.value.shape) for y in (found.var, found.var_error))
+        curves = curves._replace(value=value, error=error)
+    if isinstance(found, Moments):
+        name = f"Var {name}" if variance else f"⟨{name}⟩"
     against_time = curves.axis in ("", "q") and t is None
     if against_time:
         labels = [f"q = {q:g}" * bool(curves.axis) for q in curves.x]
@@ -246,6 +255,8 @@ def observable(
         x, rows = curves.x.astype(float), {i: f"{time} = {times[i]:.4g}" for i in shown}
         value, error, reliable = curves[:3]
     ax = _or_new(ax)
+    if against_time and 0 < value.min() < value.max() / _LINEAR_RANGE:
+        ax.set_yscale("log", nonpositive="clip")
     for i, label in rows.items():
         if origin.method == "grid":
             curve = _band(ax, x, value[i], error[i], style)
@@ -261,7 +272,9 @@ def observable(
         return _label_against_time(ax, found, name)
     if curves.x.dtype.kind == "i" and ax.get_xscale() == "linear":
         ax.locator_params("x", integer=True)
-    axis = {"t2": f"second {time}", "x": "value" if isinstance(found, Density) else "$x$"}
+    axis = {"t2": f"second {time}", "x": "$x$"}
+    if isinstance(found, Density):
+        axis["x"] = "$z$" if "level " in name else name.removeprefix("density of ")
     label_axes(ax, origin.caption, axis.get(curves.axis, curves.axis), name)
     return ax
 

@@ -1,5 +1,7 @@
 """From levels, occupations or matrices to an ensemble."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

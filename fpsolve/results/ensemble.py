@@ -1,5 +1,7 @@
 """Sampled spectra, and the questions that they answer."""
 
+from __future__ import annotations
+
 import re
 import sys
 import warnings
@@ -350,7 +352,7 @@ class Ensemble(Result[Run]):
             where = f"{time_label(self._record.model)} = {self.times[biased.any(-1)][0]:g}"
             warn(
                 f"{name} is not reliable at {where}: the step bias of some bins may exceed "
-                f"their errors; run it with refine={4 * steps.refine} (--refine)"
+                f"their errors; refine={4 * steps.refine} (--refine) about halves their range"
             )
         return labelled(tally.estimate(biased | self._is_biased), self._origin, name)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fpsolve._text import a_few, html_table, readable, with_error
+from fpsolve._text import a_few, readable, with_error
 from fpsolve._types import Floats, Ints, Mask
 from fpsolve.results import display
 from fpsolve.results.datasets import Variables, dataset
@@ -66,14 +66,20 @@ class Labelled:
         """By name: the value, its error, its flag, and any others."""
         raise NotImplementedError
 
+    def __str__(self) -> str:
+        return self._excerpt().text(origin_of(self))
+
     def _repr_html_(self) -> str:
+        return display.card(origin_of(self), self._excerpt().html(), folded=True)
+
+    def _excerpt(self) -> display.Excerpt:
         origin, curves = origin_of(self), curves_of(self)
         clock, name = (origin.clock, origin.observable) if origin else ("time", "f")
         times = [f"{t:.6g}" for t in (origin.times if origin else range(len(curves.value)))]
         name = f"⟨{name}⟩" if isinstance(self, Moments) else name
         if not curves.axis:
             columns = {clock: times} | self._columns(origin.observable if origin else "f")
-            return display.card(origin, display.excerpt(columns), folded=True)
+            return display.Excerpt.of(columns)
         shown, entries = a_few(len(times), _MOST_TIMES), a_few(len(curves.x), display.MOST_ROWS)
         header = [curves.axis, *(f"{name} at {clock} = {times[i]}" for i in shown)]
         rows = (
@@ -81,7 +87,7 @@ class Labelled:
             for k in entries
         )
         note = display.left_out(rows=(len(entries), len(curves.x)), times=(len(shown), len(times)))
-        return display.card(origin, html_table(header, rows) + note, folded=True)
+        return display.Excerpt(header, list(rows), note)
 
     def _columns(self, name: str) -> dict[str, list[str]]:
         return {name: list(map(with_error, *list(self._arrays().values())[:3]))}

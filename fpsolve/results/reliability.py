@@ -71,7 +71,8 @@ def warn_of_doubts(name: str, times: Floats, doubts: Iterable[Doubt], clock: str
     for doubtful, cause in doubts:
         if len(new := np.unique(times[doubtful & reliable])):
             more = f" and {len(new) - 1} later time{'s' * (len(new) > 2)}" * (len(new) > 1)
-            warn(f"⟨{name}⟩ is not reliable at {clock} = {new[0]:g}{more}: {cause}")
+            subject = f"the {name}" if " of " in name else f"⟨{name}⟩"  # as for a quantile of f
+            warn(f"{subject} is not reliable at {clock} = {new[0]:g}{more}: {cause}")
         reliable &= ~doubtful
     return reliable
 

@@ -14,7 +14,8 @@ from scipy.special import ndtr
 
 from fpsolve import _checks
 from fpsolve._types import Floats, Ints, Mask, Observable
-from fpsolve.observables import name_of
+from fpsolve.model import time_label
+from fpsolve.observables import is_built_in, name_of
 from fpsolve.results.estimates import Statistic, labelled
 from fpsolve.results.origin import Origin
 from fpsolve.results.reliability import FEWEST_CARRIERS, Doubt, judged
@@ -22,6 +23,7 @@ from fpsolve.results.run import Run
 from fpsolve.results.tallies import ObservableTally, Shape, evaluate_with_twins
 
 _SIGMAS = 4.5
+_CENTRAL = 0.25  # the least share of the samples beyond a central quantile
 
 
 class Sampled(NamedTuple):
@@ -65,6 +67,9 @@ def quantile(run: Run, f: Observable, q: ArrayLike) -> Statistic:
         )
     sampled, shape = Sampled.of(run, "f", f)
     value, error, influence, doubts = _quantiles(sampled, q.ravel())
+    # A central quantile moves as the mean does, and few twins cross it to show by how much.
+    is_central = (np.minimum(q, 1 - q) >= _CENTRAL).all()
+    influence = replace(influence, calibrated=bool(is_central) and is_built_in(f))
     times = np.repeat(run.times, influence.entries)
     # At t = 0 nothing random has happened yet, unless the starts differ.
     is_random = (times > 0) | (influence.values.m2 > 0)
@@ -92,7 +97,11 @@ def correlation(
     certain = (t_f == 0) & first.is_constant[:, None] | (t_g == 0) & second.is_constant
     certain |= (t_f == t_g) & (normalize and (g is None or g is f))
     times, origin = np.where(certain, 0, np.maximum(t_f, t_g)).ravel(), Origin.of_run(run)
-    name = f"correlation of {name_of(f)}" + ("" if g is None else f" with {name_of(g)}")
+    name = (
+        "normalised " * normalize
+        + f"correlation of {name_of(f)}"
+        + ("" if g is None else f" with {name_of(g)}")
+    )
     name += "" if t is None else f" at {origin.clock} = {t_g.item():g}"
     reliable = _flags(run, name, influence, times) & np.isfinite(error).ravel()
     axes = {"t2": run.times} if t is None else {}
@@ -105,7 +114,7 @@ def _flags(
     run: Run, name: str, influence: ObservableTally, times: Floats, known: Iterable[Doubt] = ()
 ) -> Mask:
     steps = run.steps and replace(run.steps, from_zero=False)  # `estimate` is no cure here
-    return judged(name, influence, times, steps, "", known).reliable
+    return judged(name, influence, times, steps, "", known, time_label(run.model)).reliable
 
 
 def _quantiles(f: Sampled, q: Floats) -> tuple[Floats, Floats, ObservableTally, list[Doubt]]:
