@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import SUMMARY, hardware, one_core, side_by_side, summary, write_table
 
 import fpsolve as fp
-from fpsolve.langevin import Paths, plan_steps, step_work
+from fpsolve.langevin import Paths, plan_steps, step_work, steps_per_call
 from fpsolve.langevin.codegen import kernel_constants
 from fpsolve.langevin.distant import MOST_LANES
 from fpsolve.langevin.kernel import NEAR
@@ -111,8 +111,8 @@ def same_scheme_in_diffrax(model, t):
 
 def same_scheme():
     found = []
-    cases = sweep(KINDS[::2], [1, 8]) + sweep(KINDS[1::2], [3, 24]) + sweep(FEW_KINDS, [200])
-    for model, t in cases:
+    cases = sweep(KINDS[::2], [1, 8]) + sweep(KINDS[1::2], [3, 24])
+    for model, t in cases + sweep(FEW_KINDS[:3], [200]):
         samples, their_samples = samples_for(model, t, 1.5e8), samples_for(model, t, 8e6, 4)
         starts = np.zeros((their_samples, model.n))
         theirs = partial(in_batches, same_scheme_in_diffrax(model, t), starts)
@@ -192,7 +192,7 @@ def at_equal_accuracy(model, t, samples=15_000):
 
 def raw_sde():
     """Exact draws judge both sides, so the classes are A and D. The first case is plotted."""
-    cases = ("A", 3, "born", 2), ("A", 2, "forced", 10), ("D", 2, "born", 0.5)
+    cases = ("A", 3, "born", 2), ("D", 2, "born", 0.5)
     cases = [(fp.Model(*case[:3]), case[3]) for case in cases]
     ratios, points = zip(*(at_equal_accuracy(*case) for case in cases), strict=True)
     found = [(ratio, *case) for ratio, case in zip(ratios, cases, strict=True)]
@@ -227,6 +227,7 @@ def beside_eigvalsh():
 def step_seconds(model, t, counts):
     """Of one path's step in a run of each count, at four places along the way to t."""
     steps, seconds = steps_of(model, t), np.zeros(len(counts))
+    length = min(steps_per_call(model.n, max(counts), 1), 30)  # of a call, as in a run
 
     def paths(z, count):
         return Paths(model, z.repeat(count, 0), np.random.PCG64(1).random_raw((count, 4)))
@@ -234,9 +235,9 @@ def step_seconds(model, t, counts):
     scout = paths(np.zeros((1, model.n)), 1)
     for part in np.array_split(steps, 4):
         scout.step(part)
-        some = np.repeat(part[-1], 2 + 6000 // model.n)
+        some = np.repeat(part[-1], length)
         runs = [partial(paths(scout.z, count).step, some) for count in counts]
-        seconds += np.divide(side_by_side(*runs, rounds=2), counts) / len(some)
+        seconds += np.divide(side_by_side(*runs, rounds=2), counts) / length
     return seconds / 4
 
 
@@ -244,7 +245,7 @@ def many_levels():
     sizes, alone, powers = [300, 600, 1200, 2500, 5000], [], []
     for (name, kind), t in product(FEW_KINDS, [300, 1200]):
         models = [fp.Model(name, n, kind) for n in sizes]
-        seconds = np.array([step_seconds(model, t, [MOST_LANES, 1]) for model in models])
+        seconds = np.array([step_seconds(model, t, [2 * MOST_LANES, 1]) for model in models])
         powers.append((np.polyfit(np.log(sizes), np.log(seconds[:, 0]), 1)[0], models[-1], t))
         alone += [(lone / share, m, t) for m, (share, lone) in zip(models, seconds, strict=True)]
     return [
