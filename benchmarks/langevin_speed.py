@@ -256,7 +256,7 @@ def many_levels():
 
 def two_cores():
     found = []
-    for model, t in sweep(FEW_KINDS, [3, 32, 200]):
+    for model, t in sweep(FEW_KINDS, [3, 16, 64]):
         samples = samples_for(model, t, 6e8, 256)
         one, two = side_by_side(*(ours(model, t, samples, k) for k in (1, 2)), rounds=3)
         found.append((one / two, model, t))
