@@ -239,7 +239,7 @@ def observable(
         if not isinstance(found, Moments):
             raise ValueError(f"variance needs Moments, got a {type(found).__name__}")
         value, error = (y.reshape(curves.value.shape) for y in (found.var, found.var_error))
-        curves = curves._replace(value=value, error=error)
+        curves = type(curves)(value, error, *curves[2:])
     if isinstance(found, Moments):
         name = f"Var {name}" if variance else f"⟨{name}⟩"
     against_time = curves.axis in ("", "q") and t is None
