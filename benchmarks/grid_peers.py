@@ -119,17 +119,21 @@ def matrix_on(nodes, model, spacing, order):
     return sparse.csr_array((values, places), shape=(len(nodes),) * 2)
 
 
+def occupied(scheme, model, times, spacing):
+    """The nodes at which the exact density ever exceeds a millionth of its peak."""
+    reach = int(1.5 * np.abs(fp.exact.sample(model, times[-1], 10_000, seed=1).z).max() / spacing)
+    box = np.indices([2 * reach + 1] * model.n).reshape(model.n, -1) - reach
+    nodes = box.T[scheme.inside(box)]
+    p = np.array([fp.exact.pdf(model, spacing * nodes, t) for t in times])
+    return nodes[(p > 1e-6 * p.max(1, keepdims=True)).any(0)]
+
+
 def with_same_differences(model, t, cells_per_width, order):
     """CSR and RK4 on two lattices. The second has every other point, and starts at t/4."""
     scheme, stages = Scheme.of(model, order), []
     for start in HEAD_START * t, 4 * HEAD_START * t:
         spacing = np.sqrt(model.kappa * start * dynamics_of(model).a) / cells_per_width
-        z = fp.exact.sample(model, 4 * start, 100_000, seed=1).z[0] / spacing
-        low, high = z.min(0) - cells_per_width * 2, z.max(0) + cells_per_width * 2
-        box = (
-            np.indices((high - low + 2).astype(int)).reshape(model.n, -1) + low.astype(int)[:, None]
-        )
-        nodes = box.T[scheme.inside(box)]
+        nodes = occupied(scheme, model, np.linspace(start, 4 * start, 4), spacing)
         matrix, span = matrix_on(nodes, model, spacing, order), 3 * model.kappa * start
         radius = abs(eigs(matrix, 1, tol=0.01, return_eigenvectors=False)[0])
         stages.append((nodes, spacing, span, int(span * radius / 2.5) + 1))  # just stable
