@@ -85,7 +85,4 @@ def solve_langevin(
 def check_levels(model: Model) -> None:
     _checks.instance("model", model, Model)
     if model.n > MAX_LEVELS:
-        raise ValueError(
-            f"n must be at most {MAX_LEVELS} for trajectories, whose cost grows like n², "
-            f"got n = {model.n}"
-        )
+        raise ValueError(f"n must be at most {MAX_LEVELS} for trajectories, got n = {model.n}")
