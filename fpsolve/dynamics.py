@@ -87,9 +87,9 @@ class Dynamics:
         return pair * (2 * rank - self.n - 1 + (self.chamber.images - 1) * (self.n - 1)) + mirror
 
     def velocity(self, z: Floats) -> Floats:
-        """μ + ν."""
+        """μ + ν. For many spectra of few levels, Fortran's order is the faster."""
         pair_force, mirror_force, feedback = self._forces
-        b = np.zeros(z.shape)
+        b = np.zeros_like(z, float)
         with np.errstate(divide="ignore", invalid="ignore"):
             for offset, sign, distances in self.chamber.pairs(z) if pair_force else ():
                 push = _numeric(pair_force)(distances)

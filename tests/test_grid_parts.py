@@ -132,6 +132,17 @@ def test_integrals_equal_their_numpy_twin(name):
     assert integrals.total_mass(patch) == pytest.approx(mass, abs=1e-13)
 
 
+@pytest.mark.parametrize("name", ["A", "AI", "D", "BDI", "C"])
+@pytest.mark.parametrize("n", [1, 2, 4])
+def test_volumes_depend_only_on_the_gaps_within_reach(name, n):
+    scheme, rng = Scheme.of(fp.Model(name, n, "forced"), 4), np.random.default_rng(2)
+    nodes = rng.integers(0, 2 * scheme.reach + 3, (500, n)).cumsum(1) - 9 * (not scheme.mirror)
+    nodes, none = nodes[scheme.inside(nodes.T)], np.empty((0, 0))
+    rule = stencils.step_table(scheme.reach), *scheme.parities
+    one_by_one = integrals._nested_sums(nodes, *rule, none.ravel(), none, nodes[0])
+    assert integrals.volumes(scheme, nodes) == pytest.approx(one_by_one, abs=1e-15)
+
+
 def test_roughness_equals_its_numpy_twin(symmetry):
     box, cells = whole_space(patch := random_patch(fp.Model(symmetry, 3)))
     padded = [np.pad(box, np.outer(axis, [2, 2])) for axis in np.eye(3, dtype=int)]

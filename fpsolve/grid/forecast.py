@@ -78,7 +78,7 @@ def _flow(
     dynamics: Dynamics, z: Floats, span: float, spacing: float, steps: int = 3
 ) -> list[Floats]:
     """Rough paths along the drift. Steps that a wall's pole would blow up are shortened."""
-    path, limit = [z], None
+    path, limit = [np.asfortranarray(z)], None
     for _ in range(steps):
         move = dynamics.velocity(path[-1]) * (span / steps)
         limit = limit or 2 * np.sort(reduce(np.maximum, np.abs(move).T))[len(z) // 2] + spacing

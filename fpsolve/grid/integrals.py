@@ -13,7 +13,7 @@ import numpy as np
 
 from fpsolve._jit import compiled
 from fpsolve._types import Floats, Ints
-from fpsolve.grid.patch import Patch, lattice_points
+from fpsolve.grid.patch import Patch, Window, lattice_points
 from fpsolve.grid.resampling import Interpolant
 from fpsolve.grid.scheme import Scheme
 from fpsolve.grid.stencils import gregory, step_table
@@ -23,9 +23,19 @@ _REFINED_UP_TO = 4  # levels; with more, a finer lattice would not fit in memory
 
 
 def volumes(scheme: Scheme, nodes: Ints) -> Floats:
-    """The weights, in cells, with ∫ p = Σ volumes · p."""
+    """The weights, in cells, with ∫ p = Σ volumes · p.
+
+    They depend only on the gaps to the walls that lie within the step's reach, so few differ.
+    """
     step, none = step_table(scheme.reach), np.empty((0, 0))
-    return _nested_sums(nodes, step, *scheme.parities, none.ravel(), none, nodes[0])
+    gaps = np.diff(np.asfortranarray(nodes), prepend=0).clip(0, scheme.reach)
+    gaps[:, 0] *= scheme.mirror
+    window = Window.between(gaps.min(0), gaps.max(0))
+    table, places = window.zeros(float).ravel(), window.flat(gaps)
+    table[places] = 1
+    typical = window.nodes(present := np.flatnonzero(table)).cumsum(1)
+    table[present] = _nested_sums(typical, step, *scheme.parities, none.ravel(), none, nodes[0])
+    return table[places]
 
 
 def total_mass(patch: Patch) -> float:

@@ -66,7 +66,7 @@ class Tape:
         simple = along_axes and scheme.pair_power == 1, scheme.mirror_power == 1
         zeros, ends, walls, size = _lay_out(lines.ends, lines.held, reach, scheme.mirror, *simple)
         # Empty slots point at several nodes, so that adding their zeros forms no chain.
-        sources = np.resize(np.arange(min(64, len(lines.nodes)), dtype=np.uint32), size)
+        sources = np.arange(size, dtype=np.uint32) & (63 if len(lines.nodes) > 63 else 0)
         signs, own_signs = np.zeros((2, size), np.int8)
         places = lines.nodes, lines.through, zeros, ends
         _fill(sources, signs, own_signs, *places, *scheme.parities)

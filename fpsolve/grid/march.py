@@ -147,12 +147,12 @@ def _drift_at_peak(dynamics: Dynamics, patch: Patch, span: float) -> tuple[Float
     """The drift there, and the slip: the L1 error of taking it as constant for the span."""
     size = np.abs(patch.values)
     sample = np.append(size.argmax(), np.arange(0, len(size), 1 + len(size) // 2000))
-    z, weights = patch.spacing * (patch.nodes[sample] + patch.offset), size[sample]
+    z = patch.spacing * (np.asfortranarray(patch.nodes.take(sample, 0)) + patch.offset)
     peak = (drifts := dynamics.velocity(z))[0]
     with np.errstate(all="ignore"):  # a point that lands on a wall is lost whole
-        drifts = np.array([drifts, dynamics.velocity(z + peak * span)])
-        cells = np.fmin(np.abs(drifts - peak).sum(-1) * span / patch.spacing, 2)
-    return peak, (cells @ weights).max() / weights.sum()
+        slips = [np.abs(b - peak).sum(-1) for b in (drifts, dynamics.velocity(z + peak * span))]
+        cells = np.fmin(np.array(slips) * span / patch.spacing, 2)
+    return peak, (cells @ size[sample]).max() / size[sample].sum()
 
 
 def _moved(patches: list[Patch], displacements: Floats) -> list[Patch]:
