@@ -18,7 +18,7 @@ from fpsolve.symbolic import X
 MANY_LEVELS = 256  # beyond, this is faster than the sum over pairs
 MOST_LANES = 16  # that keep so many levels in the cache
 
-_OCTAVES = 36
+_SLOWEST, _OCTAVES = (2, 6), 36  # the first λ of each series, and how many it has
 _NEAREST, _FLAT = 1e-9, 20.0  # the distances between which the sum is fitted
 _NEGLIGIBLE = 22.0  # the λd from which a term is left out
 _SMOOTH = 30.0  # a pair is distant once 1/|hF′| exceeds this
@@ -32,7 +32,7 @@ def exponential_weights(force: sp.Expr) -> Floats:
     They give F to 4e-6, with an error that changes sign in every octave.
     """
     d = np.geomspace(_NEAREST, _FLAT, 30 * _OCTAVES)
-    rates, limit = np.outer([2, 6], 2.0 ** np.arange(_OCTAVES)), force.subs(X, sp.oo)
+    rates, limit = np.outer(_SLOWEST, 2.0 ** np.arange(_OCTAVES)), force.subs(X, sp.oo)
     weights, functions = [], [{"coth": lambda x: 1 / np.tanh(x)}, "numpy"]
     for power, term in (1, force - limit), (3, force * force.diff(X)):
         # Both are scaled by their poles, so that every decade counts alike.
@@ -74,10 +74,10 @@ def add_distant(
     only the upper half is served: a level is pushed down as its image is pushed up.
     """
     n, gaps, spans, upper = len(z) // lanes, work[0], work[1], z[places * lanes :]
-    octaves = min(int(math.log2(_NEGLIGIBLE / distant_from(h))) + 1, _OCTAVES)
-    # Four octaves pass through the registers at once.
-    w, groups = (weights[0] + h * weights[1]).reshape(2, -1, 4), -(-octaves // 4)
-    sums, count, ways = aligned(2 * groups, 4 * MOST_LANES), n - places, 2 - mirrored
+    # Four octaves pass through the registers at once. They have a row of sums, the series in turn.
+    w, fastest = (weights[0] + h * weights[1]).reshape(2, -1, 4), _NEGLIGIBLE / distant_from(h)
+    groups = sum([max(math.ceil(math.log2(fastest / rate) / 4), 1) for rate in _SLOWEST])
+    sums, count, ways = aligned(groups, 4 * MOST_LANES), n - places, 2 - mirrored
     for x in range(len(upper)):
         spans[x] = 1 - rise(upper[x] - z[x])
     gaps[len(z) - lanes :].fill(1.0)  # nothing lies beyond either end
@@ -117,7 +117,7 @@ def _sweep(
             for x in range(lanes):
                 q, r = 1 - gaps[i + behind, x], spans[i, x]
                 gap[x], span[x] = (q * q * q, r * r * r) if series else (q, r)
-            for group in range(len(sums) // 2):
+            for group in range((len(sums) + 1 - series) // 2):
                 row, w0, w1 = 2 * group + series, w[series, group, 0], w[series, group, 1]
                 w2, w3 = w[series, group, 2], w[series, group, 3]
                 for x in range(lanes):
@@ -146,7 +146,7 @@ def _sweep_in_pieces(
             cut_gaps[i, x], cut_spans[i, x] = gaps[k - 1], spans[k]
             if ways > 1:
                 cut_gaps[i, pieces + x], cut_spans[i, pieces + x] = gaps[-1 - k], spans[-1 - k]
-    _start_pieces(sums, cut_gaps)
+    _start_pieces(sums, cut_gaps, w)
     _sweep(pushes, cut_gaps, cut_spans, sums, w, 0.0, np.int64(1), np.int64(0))
     for x in range(pieces):
         for i in range(min(rows, count - x * rows)):
@@ -157,10 +157,10 @@ def _sweep_in_pieces(
 
 
 @compiled
-def _start_pieces(sums: Floats, gaps: Floats) -> None:
+def _start_pieces(sums: Floats, gaps: Floats, w: Floats) -> None:
     """Set each lane's sums to those at the end of the lane before. As they are linear, a piece
     hands on its own sums, plus those that it received times e^(−λd) across its whole length."""
-    lanes, width, groups = gaps.shape[1], 2 * MOST_LANES, len(sums) // 2
+    lanes, width, groups = gaps.shape[1], 2 * MOST_LANES, (len(sums) + 1) // 2
     # Both series stand side by side, which keeps the processor busier.
     own, scratch = aligned(groups, 4 * width), aligned(2, 2 * lanes)
     gap, across = scratch[0], scratch[1]
@@ -174,16 +174,17 @@ def _start_pieces(sums: Floats, gaps: Floats) -> None:
             across[x] = across[x] * gap[x] + _TINY
         for group in range(groups):
             for x in range(len(gap)):
-                state = _term(own, group, x, 0.0, (0.0, gap[x], 0.0))
-                state = _term(own, group, x + width, 0.0, state)
-                state = _term(own, group, x + 2 * width, 0.0, state)
-                gap[x] = _term(own, group, x + 3 * width, 0.0, state)[1]
+                state = _term(own, group, x, 1.0, (0.0, gap[x], 0.0))
+                state = _term(own, group, x + width, 1.0, state)
+                state = _term(own, group, x + 2 * width, 1.0, state)
+                gap[x] = _term(own, group, x + 3 * width, 1.0, state)[1]
     for octave in range(4 * groups):
-        (group, k), received = divmod(octave, 4), 0.0
+        four, k, received = octave // 4, octave % 4, 0.0
         for x in range(width):
             series, lane = divmod(x, MOST_LANES)
-            sums[2 * group + series, k * MOST_LANES + lane] = received
-            received = own[group, k * width + x] + received * across[x]
+            if 2 * four + series < len(sums):
+                sums[2 * four + series, k * MOST_LANES + lane] = w[series, four, k] * received
+            received = own[four, k * width + x] + received * across[x]
             across[x] = across[x] * across[x] + _TINY
 
 
@@ -193,5 +194,5 @@ def _term(
 ) -> tuple[float, float, float]:
     """The state is the force so far, and e^(−λd) across the source's gap and on to the target."""
     force, gap, span = state
-    own = sums[row, x] = 1 + gap * sums[row, x]
-    return force + weight * own * span, gap * gap + _TINY, span * span + _TINY
+    own = sums[row, x] = weight + gap * sums[row, x]
+    return force + own * span, gap * gap + _TINY, span * span + _TINY
