@@ -89,13 +89,14 @@ def test_kernel_equals_its_numpy_twin(kind, n):
     ("width", "h"), [(0, 1e-6), (1e-5, 1e-16), (0.1, 1e-7), (3, 1e-4), (3000, 2)]
 )
 @pytest.mark.parametrize("count", [1, 6])
-def test_distant_levels_push_as_in_the_numpy_twin(kind, width, h, count):
-    model, rng = fp.Model(kind[0], 301, kind[1]), np.random.default_rng(1)
-    z = np.ascontiguousarray(chamber_of(model).fold(width * rng.uniform(-1, 1, (count, 301))).T)
+@pytest.mark.parametrize("n", [MANY_LEVELS + 1, 301])
+def test_distant_levels_push_as_in_the_numpy_twin(kind, width, h, count, n):
+    model, rng = fp.Model(kind[0], n, kind[1]), np.random.default_rng(1)
+    z = np.ascontiguousarray(chamber_of(model).fold(width * rng.uniform(-1, 1, (count, n))).T)
     states = rng.integers(2**64, size=(4, count), dtype=np.uint64)
-    moved = numpy_move(model, z, h, numpy_normals(generators(states), 302))
+    moved = numpy_move(model, z, h, numpy_normals(generators(states), n + 1))
     (paths := Paths(model, z.T, states.T)).step(np.array([h]))
-    drift = np.abs(numpy_move(model, z, h, np.zeros((302, count))) - z).max()
+    drift = np.abs(numpy_move(model, z, h, np.zeros((n + 1, count))) - z).max()
     np.testing.assert_allclose(
         paths.z, chamber_of(model).fold(moved.T), rtol=0, atol=1e-4 * drift + 1e-13
     )

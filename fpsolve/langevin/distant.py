@@ -15,7 +15,7 @@ from fpsolve._types import Floats
 from fpsolve.langevin.vectormath import aligned, compiled, inlined, rise
 from fpsolve.symbolic import X
 
-MANY_LEVELS = 256  # beyond, this is faster than the sum over pairs
+MANY_LEVELS = 96  # beyond, this is faster than the sum over pairs
 MOST_LANES = 16  # that keep so many levels in the cache
 
 _SLOWEST, _OCTAVES = (2, 6), 36  # the first λ of each series, and how many it has
