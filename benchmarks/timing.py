@@ -49,6 +49,8 @@ def one_core():
 def hardware():
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     name = next((x.split(":")[1].strip() for x in lines if "model name" in x), platform.machine())
+    flags = {word for line in lines for word in line.split()}
+    name += " with AVX-512" if "avx512f" in flags else " with AVX2" if "avx2" in flags else ""
     return f"{name}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
 
 
