@@ -192,7 +192,8 @@ def at_equal_accuracy(model, t, samples=15_000):
 
 def raw_sde():
     """Exact draws judge both sides, so the classes are A and D. The first case is plotted."""
-    cases = ("A", 3, "born", 2), ("D", 2, "born", 0.5)
+    cases = [("A", 3, "born", 2), ("A", 2, "forced", 4), ("A", 6, "born", 0.2)]
+    cases += [("D", 2, "born", 0.5), ("D", 4, "forced", 2), ("D", 3, "born", 0.1)]
     cases = [(fp.Model(*case[:3]), case[3]) for case in cases]
     ratios, points = zip(*(at_equal_accuracy(*case) for case in cases), strict=True)
     found = [(ratio, *case) for ratio, case in zip(ratios, cases, strict=True)]

@@ -21,7 +21,7 @@ def draw(ax, points, goal, **labels):
         ax.loglog(seconds, errors, "o-", label=name)
     ax.axhline(goal, color="k", linestyle=":", label="accuracy asked")
     ax.set(**labels)
-    ax.legend()
+    ax.legend(fontsize="small")
 
 
 if __name__ == "__main__":
