@@ -1,3 +1,5 @@
+import signal
+
 import matplotlib
 import pytest
 
@@ -24,3 +26,11 @@ def forced_only(request):
 @pytest.fixture(params=PAPERS + FORCED_ONLY)
 def any_class(request):
     return request.param
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job ignores Ctrl-C, so a test that presses it would never end."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

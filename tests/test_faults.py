@@ -238,6 +238,7 @@ def test_a_full_cache_costs_a_compilation(compile_anew, monkeypatch):
     assert not list(Path("__pycache__").iterdir())
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_inside_llvm_stops_the_compiler_and_spoils_nothing(compile_anew, monkeypatch):
     from numba.core.codegen import CPUCodeLibrary
 

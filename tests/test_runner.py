@@ -157,6 +157,7 @@ def test_a_killed_run_resumes(tmp_path):
     ],
 )
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_compiled_code_and_leaves_no_thread(endless, workers):
     def interrupt():
         while not blas._users:  # the chunks have begun
